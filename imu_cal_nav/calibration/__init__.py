@@ -1,0 +1,1 @@
+"""Pose detection and one module per calibration method."""

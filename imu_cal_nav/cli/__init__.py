@@ -1,0 +1,1 @@
+"""The imu-cal-nav command, one file per subcommand."""

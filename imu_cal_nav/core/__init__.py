@@ -1,0 +1,1 @@
+"""Errors, files, settings and sample containers that every layer shares."""

@@ -1,0 +1,81 @@
+"""`@kernel` compiles a per-sample function with numba, or leaves it as Python without numba."""
+
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+numba: Any = None
+if os.environ.get("IMU_CAL_NAV_NO_JIT", "0") in ("", "0"):
+    try:
+        import numba
+    except ImportError:
+        logging.getLogger("imu_cal_nav").warning(
+            "numba is not installed, so kernels run uncompiled and slowly: pip install numba"
+        )
+COMPILED = numba is not None
+
+
+@functools.cache
+def _cache_root() -> Path | None:
+    """Return the first writable folder for compiled code. The install folder may be read-only."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    candidates = [
+        os.environ.get("IMU_CAL_NAV_CACHE"),
+        Path(user_cache, "imu_cal_nav"),
+        Path(tempfile.gettempdir(), f"imu_cal_nav-{_user_id()}"),
+    ]
+    for folder in (Path(candidate) for candidate in candidates if candidate):
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so a folder that another user prepared is not trusted.
+            if folder.stat().st_uid == _user_id() and os.access(folder, os.W_OK):
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def _user_id() -> int:
+    return os.geteuid() if hasattr(os, "geteuid") else 0
+
+
+@functools.cache
+def _fingerprint(layer: str) -> str:
+    """Hash the files of a layer, and of geometry, that mention this module.
+
+    numba only notices edits to a kernel's own file, not to the kernels and constants that it
+    takes from other files, so the cache folder is named after all of them.
+    """
+    digest = hashlib.sha256()
+    for folder in sorted({layer, "geometry"}):
+        for path in sorted((_PACKAGE / folder).rglob("*.py")):
+            source = path.read_bytes()
+            if b"core.jit" in source:
+                digest.update(source)
+    return f"{layer}-{digest.hexdigest()[:16]}"
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call and cache on disk. Kernels release the GIL and divide like numpy."""
+    if numba is None:
+        return function
+    root = _cache_root()
+    package, _, rest = function.__module__.partition(".")
+    cached = root is not None and package == _PACKAGE.name
+    saved = numba.config.CACHE_DIR
+    if root is not None and cached:
+        numba.config.CACHE_DIR = str(root / _fingerprint(rest.partition(".")[0]))
+    try:
+        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+        return cast(Function, compiled(function))
+    finally:
+        numba.config.CACHE_DIR = saved

@@ -1,0 +1,171 @@
+"""Sensor data as it passes between layers: SI, radians, stamps in integer nanoseconds.
+
+Latitude and longitude alone are in degrees. NaN means that the source did not say.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Stamps = NDArray[np.int64]
+SeriesT = TypeVar("SeriesT", bound="Series")
+
+NS_PER_S = 1_000_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Rows of one sensor. Every array field has one row per stamp."""
+
+    stamp_ns: Stamps
+    # When a recorder received each row, where the format keeps that.
+    arrival_ns: Stamps | None = field(default=None, kw_only=True)
+    frame_id: str = field(default="", kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.stamp_ns)
+
+    def __getitem__(self: SeriesT, rows: Any) -> SeriesT:
+        """Select rows by slice, mask or index array."""
+        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
+
+    def seconds(self) -> Floats:
+        """Return the time of each row since the first."""
+        return (self.stamp_ns - self.stamp_ns[:1]) / NS_PER_S
+
+    def _arrays(self) -> dict[str, Any]:
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def concatenate(parts: Sequence[SeriesT]) -> SeriesT:
+    """Join series end to end. An optional field that only some parts have is NaN in the others."""
+    joined: dict[str, Any] = {}
+    for name, model in {k: v for part in parts for k, v in part._arrays().items()}.items():
+        columns = [getattr(part, name) for part in parts]
+        if model.dtype.kind != "f" and any(column is None for column in columns):
+            joined[name] = None
+            continue
+        joined[name] = np.concatenate(
+            [
+                np.full((len(part), *model.shape[1:]), np.nan) if column is None else column
+                for part, column in zip(parts, columns, strict=True)
+            ]
+        )
+    return replace(parts[0], **joined)
+
+
+@dataclass(frozen=True, eq=False)
+class ImuSeries(Series):
+    """IMU samples in the sensor's own frame."""
+
+    gyro: Floats  # (n, 3) rad/s
+    accel: Floats  # (n, 3) m/s², +g on the axis that points up at rest
+    temperature: Floats | None = None  # (n,) °C
+    # (n, 4) sensor to east-north-up; NaN rows where the message marks it as absent.
+    quat_wxyz: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class FixSeries(Series):
+    """GNSS positions of the antenna, as reported: invalid rows are the consumer's to skip."""
+
+    lat_deg: Floats
+    lon_deg: Floats
+    alt: Floats  # m above the ellipsoid
+    std_enu: Floats  # (n, 3) m
+    status: NDArray[np.int8]  # as NavSatStatus: valid from 0 up
+
+
+@dataclass(frozen=True, eq=False)
+class VelocitySeries(Series):
+    """GNSS velocities of the antenna."""
+
+    velocity_enu: Floats  # (n, 3) m/s; up is NaN where the receiver leaves it unset
+    std_enu: Floats  # (n, 3) m/s
+
+
+@dataclass(frozen=True, eq=False)
+class ScalarSeries(Series):
+    """One number per row with its standard deviation: a speed, a heading or a pressure."""
+
+    value: Floats
+    std: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MagneticSeries(Series):
+    """Magnetic field in the IMU's frame."""
+
+    field_tesla: Floats  # (n, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory(Series):
+    """Estimated or true motion of base_link, as named columns in the units of the table.
+
+    The first columns are always `POSE_COLUMNS`. Angles are in degrees, as people read them:
+    R = Rz(yaw)·Ry(pitch)·Rx(roll), yaw 0 east and counter-clockwise.
+    """
+
+    values: Floats  # (n, len(columns))
+    columns: tuple[str, ...]
+
+    def column(self, name: str) -> Floats:
+        """Return one column."""
+        return self.values[:, self.columns.index(name)]
+
+    def select(self, *names: str) -> Floats:
+        """Return several columns side by side."""
+        return self.values[:, [self.columns.index(name) for name in names]]
+
+
+POSE_COLUMNS = ("lat", "lon", "alt", "vel_e", "vel_n", "vel_u", "roll", "pitch", "yaw")
+STD_COLUMNS = (
+    *("std_e", "std_n", "std_u"),
+    *("std_vel_e", "std_vel_n", "std_vel_u"),
+    *("std_roll", "std_pitch", "std_yaw"),
+)
+BIAS_COLUMNS = ("bias_gx", "bias_gy", "bias_gz", "bias_ax", "bias_ay", "bias_az")
+ESTIMATE_COLUMNS = (*POSE_COLUMNS, *STD_COLUMNS, *BIAS_COLUMNS, "mode")
+
+
+@dataclass(frozen=True)
+class StaticTransform:
+    """The pose of a child frame in its parent, as /tf_static gives it."""
+
+    parent: str
+    child: str
+    translation: tuple[float, float, float]
+    quat_wxyz: tuple[float, float, float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What one run recorded. IMU samples stream in chunks so that long runs fit in memory."""
+
+    name: str
+    imu_chunks: Callable[[], Iterator[ImuSeries]]  # each call starts from the beginning
+    fixes: FixSeries | None = None
+    gnss_velocity: VelocitySeries | None = None
+    wheel_speed: ScalarSeries | None = None  # m/s forwards
+    heading: ScalarSeries | None = None  # rad, yaw in east-north-up
+    pressure: ScalarSeries | None = None  # Pa
+    magnetic_field: MagneticSeries | None = None
+    static_transforms: tuple[StaticTransform, ...] = ()
+    # What the reader chose or could not read; it may grow while the IMU streams.
+    notes: list[str] = field(default_factory=list)
+    imu_count_hint: int | None = None  # for progress only
+
+    def imu(self) -> ImuSeries:
+        """Return all IMU samples at once."""
+        return concatenate(list(self.imu_chunks()))
+
+    @classmethod
+    def from_imu(cls, name: str, imu: ImuSeries, **others: Any) -> "Recording":
+        """Wrap samples that are already in memory. The result can be pickled."""
+        return cls(name, (imu,).__iter__, imu_count_hint=len(imu), **others)

@@ -1,0 +1,1 @@
+"""Outage trials, tuning and reports."""

@@ -1,0 +1,1 @@
+"""Rotations, the WGS-84 ellipsoid and gravity."""

@@ -1,0 +1,1 @@
+"""Strapdown mechanisation, the error-state filter, alignment and the smoother."""

@@ -1,0 +1,1 @@
+"""One file per measurement that the filter fuses."""

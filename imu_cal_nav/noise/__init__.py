@@ -1,0 +1,1 @@
+"""Allan variance, term fitting, stochastic processes and the bias filter."""

@@ -1,0 +1,1 @@
+"""The sensor model, its file imu.yaml, and other tools' formats."""

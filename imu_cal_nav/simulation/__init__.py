@@ -1,0 +1,1 @@
+"""Trajectories and sensors with known truth."""

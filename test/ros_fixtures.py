@@ -1,0 +1,1 @@
+"""Fixtures for tests on real rclpy over loopback DDS."""
