@@ -5,6 +5,24 @@ u is the sensor's unit: rad/s for a gyro, m/s² for an accelerometer.
 
 from dataclasses import dataclass, field
 
+AXES = ("x", "y", "z")
+# The usual symbol of each Allan term, and its field in `AxisNoise`.
+TERM_FIELDS = {
+    "Q": "quantisation",
+    "N": "white",
+    "B": "bias_instability",
+    "K": "random_walk",
+    "R": "ramp",
+}
+PROCESS_PARAMETERS = {
+    "random_constant": ("sigma",),
+    "random_walk": ("K",),
+    "gauss_markov": ("sigma", "tau"),
+    "gauss_markov_2": ("sigma", "tau"),
+    "autoregressive": ("coefficients", "sigma", "step"),
+    "combined": ("B", "beta", "K", "R", "omega0"),
+}
+
 
 @dataclass(frozen=True)
 class ProcessSpec:
@@ -17,6 +35,8 @@ class ProcessSpec:
     | gauss_markov_2  | sigma (u), tau (s)                                      |
     | autoregressive  | coefficients, sigma (u, driving noise), step (s)        |
     | combined        | B (u), beta (1/s), K (u/√s), R (u/s), omega0 (rad/s)    |
+
+    `combined` is Han and Wang's model with their gains: its flicker part has sigma = B·√(beta/2).
     """
 
     kind: str
@@ -37,6 +57,8 @@ class AxisNoise:
     scale_error: float = 0.0  # 1σ, as a fraction; 0: unknown
     processes: tuple[ProcessSpec, ...] = ()  # empty: they follow from B, K and R
     uncertainty: dict[str, float] = field(default_factory=dict)  # 1σ, by the field's name
+    # 95 % limits of the terms that the recording could not show, by the field's name.
+    upper_bound: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
