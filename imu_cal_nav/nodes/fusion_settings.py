@@ -1,0 +1,70 @@
+"""The fusion node's parameters: those of the engine, with frames, datum and outputs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.settings import setting
+from imu_cal_nav.navigation.settings import FusionSettings, Triple
+
+TF_MODES = ("auto", "full", "map_to_odom", "none")
+
+
+def _rate(default: float, description: str) -> Any:
+    return setting(float, default, description, unit="Hz", low=0.0, high=10_000.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FusionNodeSettings(FusionSettings):
+    """Offline commands read the same parameter file, so this needs no ROS."""
+
+    profile: str = setting(
+        str, "", "The IMU's profile, for its noise model. Empty: a typical MEMS."
+    )
+    map_frame: str = setting(str, "map", "The frame that is fixed to the Earth at the datum.")
+    odom_frame: str = setting(str, "odom", "The frame that drifts but never jumps.")
+    base_link_frame: str = setting(str, "base_link", "The vehicle's frame: x forward, z up.")
+    tf_mode: str = setting(
+        str,
+        "auto",
+        "full is map → odom → base_link; map_to_odom sits on another node's odometry; auto is "
+        "full until another node is heard to publish odom → base_link.",
+        choices=TF_MODES,
+    )
+    tf_rate: float = _rate(50.0, "Highest rate of /tf; 0 is every IMU sample.")
+    tf_time_offset: float = setting(
+        float, 0.0, "Added to the stamps on /tf.", unit="s", low=0.0, high=10.0
+    )
+    output_rate: float = _rate(0.0, "Highest rate of the other outputs; 0 is every IMU sample.")
+    planar: bool = setting(bool, False, "Publish odometry and TF with zero height, roll and pitch.")
+    datum: Triple | None = setting(
+        float,
+        None,
+        "Latitude and longitude of the map's origin in degrees, then the yaw of its x axis from "
+        "east in radians. Not set: the first good fix, with x east.",
+        low=-360.0,
+        high=360.0,
+        length=3,
+    )
+    datum_altitude: float = setting(
+        float,
+        0.0,
+        "Height above the ellipsoid of the origin that datum sets.",
+        unit="m",
+        low=-12_000.0,
+        high=100_000.0,
+    )
+    wait_for_datum: bool = setting(
+        bool, False, "Publish nothing in the map frame until a datum is given."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        frames = (self.map_frame, self.odom_frame, self.base_link_frame)
+        if len(set(frames)) < len(frames) or any(frame[:1] in ("", "/") for frame in frames):
+            raise InputError(
+                "map_frame, odom_frame and base_link_frame must be three different names "
+                f"without a leading slash, not {frames!r}"
+            )
+        if self.datum and abs(self.datum[0]) > 90:
+            raise InputError(f"datum must begin with a latitude within ±90°, not {self.datum[0]!r}")

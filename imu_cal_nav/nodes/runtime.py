@@ -1,0 +1,148 @@
+"""What every node shares: settings, watched inputs, diagnostics and warnings."""
+
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any, ClassVar, Generic
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import ParameterException
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from imu_cal_nav.core.errors import ImuCalNavError, InputError
+from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
+from imu_cal_nav.nodes.cdr import ImuSample
+from imu_cal_nav.nodes.diagnostics import OK, Status, diagnostic_array
+from imu_cal_nav.nodes.inputs import ImuInput, Input
+from imu_cal_nav.nodes.outputs import ImuOutput, Output
+from imu_cal_nav.nodes.parameters import declare_settings, given_parameters
+from imu_cal_nav.nodes.process import Process
+
+DIAGNOSTICS_PERIOD_S = 1.0
+WARNING_PERIOD_S = 30.0
+_MOST_WARNINGS = 256
+
+
+class BaseNode(Node, Generic[SettingsT]):
+    """A node whose parameters are its `SETTINGS`. Subclasses wire themselves up in `__init__`."""
+
+    NAME: ClassVar[str]
+    SETTINGS: ClassVar[type[Any]] = Settings
+    CHANGEABLE: ClassVar[tuple[str, ...]] = ()  # settings that `apply` takes while running
+
+    def __init__(self, process: Process, name: str = "") -> None:
+        try:
+            super().__init__(name or self.NAME, context=process.context)
+        except ParameterException as error:  # from those that rclpy declares, as use_sim_time
+            raise InputError(f"parameter of {name or self.NAME}: {error}") from error
+        self.process = process
+        self._inputs: list[Input] = []
+        self._warned_at: dict[str, float] = {}
+        # Timers follow the wall, so that a paused or absent /clock silences no warning.
+        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        try:
+            self.settings: SettingsT = declare_settings(
+                self, self.SETTINGS, self.CHANGEABLE, process.defaults.get(self.NAME, {})
+            )
+        except InputError as error:
+            raise InputError(f"parameter of {self.get_name()}: {error}") from error
+        self._warn_of_misspelt_parameters()
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._diagnostics = Output(self, DiagnosticArray, "/diagnostics", qos=10)
+        self.every(DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+
+    def start(self) -> None:
+        """Begin work of the node's own, such as a thread. Every node is wired by now."""
+
+    def close(self) -> None:
+        """Stop threads and save what must be saved. Publishing still works. Follows `start`."""
+
+    def apply(self, settings: SettingsT) -> None:
+        """Take new values of `CHANGEABLE` settings, or refuse them by raising `InputError`."""
+
+    def diagnose(self) -> Iterable[Status]:
+        """Return the node's entries for /diagnostics. Those of its inputs are added to them."""
+        return ()
+
+    def subscribe(
+        self, message_type: Any, topic: str, callback: Callable[[Any], None], required: bool = False
+    ) -> Input:
+        """Receive ordinary messages."""
+        self._inputs.append(Input(self, message_type, topic, callback, required))
+        return self._inputs[-1]
+
+    def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
+        """Receive Imu samples."""
+        self._inputs.append(ImuInput(self, topic, callback, self.process.links))
+        return self._inputs[-1]
+
+    def output(self, message_type: Any, topic: str) -> Output:
+        """Offer a topic of ordinary messages."""
+        return Output(self, message_type, topic)
+
+    def imu_output(self, topic: str) -> ImuOutput:
+        """Offer a topic of Imu samples."""
+        return ImuOutput(self, topic, self.process.links)
+
+    def every(self, period_s: float, callback: Callable[[], None]) -> Any:
+        """Call regularly by the wall clock, and return the timer."""
+        return self.create_timer(period_s, callback, clock=self._steady_clock)
+
+    def trigger(self, name: str, action: Callable[[], str]) -> None:
+        """Offer a Trigger service. The action returns its reply, or fails by `ImuCalNavError`."""
+
+        def respond(_: Any, response: Any) -> Any:
+            try:
+                response.success, response.message = True, action()
+            except (ImuCalNavError, OSError) as error:
+                response.success, response.message = False, str(error)
+            return response
+
+        self.create_service(Trigger, name, respond)
+
+    def now_ns(self) -> int:
+        """Return ROS time, which follows /clock under use_sim_time."""
+        return int(self.get_clock().now().nanoseconds)
+
+    def warn(self, text: str, key: str | None = None) -> None:
+        """Log a warning, at most once in 30 s for each key. Give a key if the text varies."""
+        now, key = time.monotonic(), key or text
+        if len(self._warned_at) >= _MOST_WARNINGS:
+            recent = self._warned_at.items()
+            self._warned_at = {k: at for k, at in recent if now - at < WARNING_PERIOD_S}
+        quiet = now - self._warned_at.get(key, -WARNING_PERIOD_S) >= WARNING_PERIOD_S
+        if quiet and len(self._warned_at) < _MOST_WARNINGS:
+            self._warned_at[key] = now
+            self.get_logger().warning(text)
+
+    def publish_diagnostics(self) -> None:
+        """Check the inputs and publish the node's health. A timer calls this once a second."""
+        inputs = [status for item in self._inputs if (status := item.check())]
+        for status in inputs:
+            if status.level != OK:
+                self.warn(status.message, key=status.name)
+        statuses = [*self.diagnose(), *inputs]
+        if statuses and self._diagnostics.wanted():
+            name = self.get_fully_qualified_name().lstrip("/")
+            self._diagnostics.publish(diagnostic_array(self.now_ns(), name, statuses))
+
+    def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
+        changes = {item.name: item.value for item in parameters if item.name in self.CHANGEABLE}
+        if changes:
+            try:
+                settings = replace(self.settings, **changes)
+                self.apply(settings)
+            except (ImuCalNavError, OSError) as error:
+                return SetParametersResult(successful=False, reason=str(error))
+            self.settings = settings
+        return SetParametersResult(successful=True)
+
+    def _warn_of_misspelt_parameters(self) -> None:
+        """Files share names between nodes under /**, so only near misses are worth a warning."""
+        for name in {**self.process.defaults.get(self.NAME, {}), **given_parameters(self)}:
+            complaint = unknown_name("parameter", name, self.SETTINGS.specs())
+            if not self.has_parameter(name) and complaint.endswith("?"):
+                self.process.call_soon(self.warn, complaint)
