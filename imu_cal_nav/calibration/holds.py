@@ -1,0 +1,142 @@
+"""Finding where the IMU was held still or spun steadily, whatever the units of its samples."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from imu_cal_nav.calibration.session import Flags, Indices, Session, runs
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import Floats
+
+MAX_HOLDS = 500  # the longest are kept
+
+_WINDOW_S = 0.5
+_MIN_WINDOW = 8  # samples
+# Variance over that of the quietest windows. A table passes the first; a hand needs a later one.
+_LOOSENESS = 4.0 ** np.arange(1, 8)
+_MAX_TREMOR = 0.02  # of gravity
+_BATCHES = 8
+_MIN_SPIN = 0.08  # rad/s; bias alone can change by less
+
+
+@dataclass(frozen=True, eq=False)
+class Holds:
+    """Stretches of steady readings in raw units, one in each row, in order of time."""
+
+    start: Indices
+    stop: Indices
+    time: Floats  # s, the middle
+    duration: Floats  # s
+    accel: Floats  # (n, 3) mean
+    gyro: Floats
+    accel_covariance: Floats  # (n, 3, 3) of the mean
+    gyro_covariance: Floats
+    accel_scatter: Floats  # RMS distance of the samples from their mean
+    temperature: Floats
+    spinning: Flags
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    def __getitem__(self, rows: Any) -> "Holds":
+        return Holds(*(getattr(self, item.name)[rows] for item in fields(self)))
+
+    def still(self) -> "Holds":
+        """Return those without rotation."""
+        return self[~self.spinning]
+
+
+def variances(covariance: Floats) -> Floats:
+    """Return the diagonals of stacked matrices."""
+    return np.einsum("nii->ni", covariance)
+
+
+def find_holds(session: Session, tumbling: bool = False) -> Holds:
+    """Find the holds. With `tumbling`, a steady spin counts even while gravity turns with it."""
+    window = max(_MIN_WINDOW, round(_WINDOW_S / session.period))
+    accel, accel_floor = _unrest(session.accel, window)
+    gyro, gyro_floor = _unrest(session.gyro, window)
+    whole = ~maximum_filter1d(session.gap, window)
+    gravity = np.ptp(np.percentile(session.accel, [1, 99], axis=0), axis=0).max() / 2
+    most = max(_LOOSENESS[0] * accel_floor, (_MAX_TREMOR * gravity) ** 2)
+    levels = [(min(k * accel_floor, most), k * gyro_floor) for k in _LOOSENESS]
+    if tumbling:
+        levels += [(np.inf, k * gyro_floor) for k in _LOOSENESS[:3]]
+    taken = np.zeros(len(whole), bool)
+    spans = []
+    for level, (accel_limit, gyro_limit) in enumerate(levels):
+        start, stop = runs(whole & (accel <= accel_limit) & (gyro <= gyro_limit))
+        long_enough = stop - start >= window * (2 if level else 1.2)
+        for first, end in zip(start[long_enough], stop[long_enough], strict=True):
+            if not taken[first:end].any():
+                taken[first:end] = True
+                # Motion begins and ends below the noise.
+                margin = min((end - first) // 12, window)
+                spans.append((first + margin, end - margin))
+    if not spans:
+        raise InputError(
+            "the IMU is never still: put it down for 4 s or more in each of 12 or more poses"
+        )
+    longest = sorted(spans, key=lambda span: span[0] - span[1])[:MAX_HOLDS]
+    return _describe(session, np.array(sorted(longest)), np.sqrt(gyro_floor))
+
+
+def rolling_variance(values: Floats, window: int) -> Floats:
+    """Return the variance around each row, summed over the axes."""
+    total = np.zeros(len(values))
+    for column in values.T:
+        centred = column - np.median(column)
+        # A running sum keeps the rounding error of one corrupt value for ever.
+        limit = 100 * np.percentile(np.abs(centred), 99.9) or np.inf
+        centred = np.clip(centred, -limit, limit)
+        total += uniform_filter1d(centred**2, window) - uniform_filter1d(centred, window) ** 2
+    return total
+
+
+def _unrest(values: Floats, window: int) -> tuple[Floats, float]:
+    """Return the rolling variance, and its value at rest."""
+    variance = rolling_variance(values, window)
+    steps = np.abs(np.diff(values[:, 0]))
+    span = np.ptp(np.percentile(values, [0.1, 99.9], axis=0), axis=0).max()
+    # A coarse sensor at rest may not flicker at all, and then flicker by one count.
+    count = min(steps[steps > 0].min(initial=np.inf), span / 200)
+    return variance, max(
+        float(np.percentile(variance, 10)), count**2 / 4, (1e-5 * span) ** 2, 1e-24
+    )
+
+
+def _describe(session: Session, spans: Indices, gyro_noise: float) -> Holds:
+    start, stop = spans.T
+    rows = [slice(*span) for span in spans]
+    duration = session.time[stop - 1] - session.time[start] + session.period
+    accel, accel_covariance = _means([session.accel[row] for row in rows], duration)
+    gyro, gyro_covariance = _means([session.gyro[row] for row in rows], duration)
+    rest = np.median(gyro, axis=0)
+    fastest = np.percentile(np.linalg.norm(session.gyro - rest, axis=1), 99)
+    spin = max(_MIN_SPIN, 5 * gyro_noise, 0.02 * fastest)
+    return Holds(
+        start=start,
+        stop=stop,
+        time=(session.time[start] + session.time[stop - 1]) / 2,
+        duration=duration,
+        accel=accel,
+        gyro=gyro,
+        accel_covariance=accel_covariance,
+        gyro_covariance=gyro_covariance,
+        accel_scatter=np.sqrt([session.accel[row].var(axis=0).sum() for row in rows]),
+        temperature=np.array([session.temperature[row].mean() for row in rows]),
+        spinning=np.linalg.norm(gyro - rest, axis=1) > spin,
+    )
+
+
+def _means(parts: list[Floats], duration: Floats) -> tuple[Floats, Floats]:
+    """Return means and their covariances, from batches because neighbouring samples correlate."""
+    means = np.array([part.mean(axis=0) for part in parts])
+    batches = [[b.mean(axis=0) for b in np.array_split(part, _BATCHES)] for part in parts]
+    own = np.array([np.cov(np.transpose(batch)) / _BATCHES for batch in batches])
+    # A few batches give a rough variance, so each leans on what is typical of all holds.
+    typical = np.median(variances(own) * duration[:, None], axis=0) / duration[:, None]
+    rounding = (1e-9 * np.abs(means).max()) ** 2 + 1e-30
+    return means, (own + (typical[:, :, None] + rounding) * np.eye(3)) / 2

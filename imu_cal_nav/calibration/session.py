@@ -1,0 +1,96 @@
+"""The samples of all recordings of one calibration, on one time axis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import Floats, ImuSeries
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+_MIN_SAMPLES = 16
+_BETWEEN_RECORDINGS_S = 1.0
+_CLIPPED_RUN = 3  # samples in a row at an extreme value
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    """Finite raw samples, in any unit."""
+
+    time: Floats  # s
+    gyro: Floats
+    accel: Floats
+    temperature: Floats  # NaN where unknown
+    gap: Flags  # samples are missing before this one
+    clipped: Flags  # the gyro is at the end of its range
+    period: float  # s
+
+
+def join(recordings: Sequence[ImuSeries]) -> Session:
+    """Put recordings end to end, with a gap between them."""
+    finite = [imu[np.isfinite(imu.gyro + imu.accel).all(axis=1)] for imu in recordings]
+    parts = [imu for imu in finite if len(imu) >= _MIN_SAMPLES]
+    if not parts:
+        raise InputError("too few samples: hold the IMU still for 4 s in each of 12 or more poses")
+    steps, gaps = (np.concatenate(column) for column in zip(*map(_steps, parts), strict=True))
+    gyro = np.concatenate([imu.gyro for imu in parts])
+    return Session(
+        time=np.cumsum(steps) - steps[0],
+        gyro=gyro,
+        accel=np.concatenate([imu.accel for imu in parts]),
+        temperature=np.concatenate([_temperature(imu) for imu in parts]),
+        gap=gaps,
+        clipped=_clipped(gyro),
+        period=float(steps[~gaps].mean()),
+    )
+
+
+def runs(flags: Flags) -> tuple[Indices, Indices]:
+    """Return where each run of true values starts and stops."""
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def _steps(imu: ImuSeries) -> tuple[Floats, Flags]:
+    """Return the time before each sample, and whether that is a gap."""
+    steps = np.diff(imu.seconds())
+    longest = np.percentile(steps, 99.5)  # of what is usual: USB delivers in bursts
+    usual = steps[(steps >= 0) & (steps <= 2 * longest)]
+    if not usual.any():
+        raise InputError("the stamps do not advance; give the sample rate with --rate")
+    period = usual.mean()
+    gap = (steps > max(4.5 * period, 2 * longest)) | (steps < -2 * longest)
+    even = np.where(gap, period, steps)
+    # The sensor's own clock is steady, so stamps that scatter were made on arrival.
+    if np.mean(np.abs(even - np.median(even)) > 0.2 * period) > 0.1 or np.median(even) <= 0:
+        width = max(50, round(2 / period))
+        even = uniform_filter1d(uniform_filter1d(even, width), width)
+    even = np.where(gap, np.maximum(steps, period), even)
+    return np.append(_BETWEEN_RECORDINGS_S, even), np.append(True, gap)
+
+
+def _temperature(imu: ImuSeries) -> Floats:
+    """Fill in between the readings of a thermometer that is slower than the IMU."""
+    known = [] if imu.temperature is None else np.flatnonzero(np.isfinite(imu.temperature))
+    if imu.temperature is None or not len(known):
+        return np.full(len(imu), np.nan)
+    return np.interp(np.arange(len(imu)), known, imu.temperature[known])
+
+
+def _clipped(gyro: Floats) -> Flags:
+    """Find an extreme value that is held exactly, which noise would not allow in range."""
+    clipped = np.zeros(len(gyro), bool)
+    for values in (*gyro.T, *-gyro.T):
+        flicker = np.median(np.abs(np.diff(values)))
+        at_limit = values == values.max()
+        start, stop = runs(at_limit)
+        far_out = values.max() - np.median(values) > 50 * flicker
+        noisy = np.mean(np.diff(values) != 0) > 0.25
+        if noisy and far_out and (stop - start).max() >= _CLIPPED_RUN:
+            clipped |= at_limit
+    return clipped
