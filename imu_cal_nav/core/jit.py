@@ -12,11 +12,14 @@ from typing import Any, TypeVar, cast
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 numba: Any = None
 if os.environ.get("IMU_CAL_NAV_NO_JIT", "0") in ("", "0"):
     try:
         import numba
+
+        from imu_cal_nav.core.jit_linking import route_inner_calls
     except ImportError:
         logging.getLogger("imu_cal_nav").warning(
             "numba is not installed, so kernels run uncompiled and slowly: pip install numba"
@@ -75,7 +78,8 @@ def kernel(function: Function) -> Function:
     if root is not None and cached:
         numba.config.CACHE_DIR = str(root / _fingerprint(rest.partition(".")[0]))
     try:
-        compiled = numba.njit(cache=cached, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-        return cast(Function, compiled(function))
+        dispatcher = numba.njit(cache=cached, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = saved
+    route_inner_calls(dispatcher, _OPTIONS)
+    return cast(Function, dispatcher)

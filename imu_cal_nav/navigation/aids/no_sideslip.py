@@ -1,0 +1,33 @@
+"""A wheeled vehicle moves neither sideways nor up through its own floor.
+
+Its direction of travel in base_link is estimated: two mounting angles, and how far each gives way
+under load, as tyres slip in a bend and the body pitches under braking.
+"""
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.rotations import add, dot
+from imu_cal_nav.navigation.aids.body_velocity import add_axle_slopes, axle_velocity_b, force_b
+from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, unit
+from imu_cal_nav.navigation.layout import NO_SIDESLIP, Record
+
+
+@kernel
+def fuse_no_sideslip(nav: Record, cov: Floats, model: Record) -> None:
+    """Fuse zero lateral and vertical velocity."""
+    velocity, force, state = axle_velocity_b(nav, model), force_b(nav), nav["state"]
+    begin(nav)
+    for row in range(2):
+        angle, compliance = model["at_travel_axis"] + row, model["at_compliance"] + row
+        load = force[1 - row]
+        across = add(unit(1 + row), (-state[angle] - state[compliance] * load, 0.0, 0.0))
+        nav["residual"][row] = -dot(across, velocity)
+        scatter = model["k"][1] * nav["aids"][NO_SIDESLIP]["noise"][row]
+        nav["variance"][row] = (model["k"][0] ** 2 + scatter) * model["motion_noise_scale"]
+        if row == 1:
+            nav["variance"][row] *= model["k"][17]
+        add_axle_slopes(nav, model, row, across)
+        nav["jacobian"][row, angle] = -velocity[0]
+        nav["jacobian"][row, compliance] = -velocity[0] * load
+    fuse(nav, cov, NO_SIDESLIP, model["gate"], 0.2)
+    learn_scatter(nav, NO_SIDESLIP, 0.01)

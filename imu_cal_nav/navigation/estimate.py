@@ -1,0 +1,148 @@
+"""The engine's output: the motion of base_link with its uncertainty, as one row of numbers."""
+
+import math
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.rotations import (
+    Vector,
+    add,
+    cross,
+    inverse,
+    multiply,
+    put_quat,
+    put_vector,
+    quat_at,
+    quat_from_rotvec,
+    rotate,
+    rpy_from_quat,
+    scaled,
+    subtract,
+    vector_at,
+)
+from imu_cal_nav.navigation.aids.antenna import attitude, mean_rate_n
+from imu_cal_nav.navigation.kalman import is_aided, multiply_sparse, unit
+from imu_cal_nav.navigation.layout import ATTITUDE, POSITION, VELOCITY, Record
+from imu_cal_nav.navigation.prediction import OUTPUT_SLOPES, PRODUCT
+
+# Latitude and longitude are in degrees. Covariances are 3×3, in east, north, up.
+LAT, LON, ALT, VELOCITY_N, QUAT_NB, RATE_B, FORCE_B, BIAS = 0, 1, 2, 3, 6, 10, 13, 16
+POSITION_COV, VELOCITY_COV, ATTITUDE_COV, MODE, RESETS, WIDTH = 22, 31, 40, 49, 50, 51
+
+MODES = ("aligning", "aided", "coasting", "lost")
+ALIGNING, AIDED, COASTING, LOST = range(len(MODES))
+_LOST_STD = 50.0  # m
+
+
+@kernel
+def _base_offset_b(nav: Record, model: Record) -> Vector:
+    """Return base_link as seen from the IMU."""
+    share = 1.0 if model["output_follows_antenna"] else 0.0
+    found = scaled(vector_at(nav["state"], model["at_lever_arm"]), share)
+    return subtract(found, vector_at(model["imu_position_b"], 0))
+
+
+@kernel
+def _imu_lateness(nav: Record, model: Record) -> float:
+    """Stamps are late, never early. So fixes that seem early mean that the IMU's are late."""
+    return max(-nav["state"][model["at_delay"]], 0.0)
+
+
+@kernel
+def write_estimate(nav: Record, model: Record, lag: float, resets: int, row: Floats) -> None:
+    """Fill a row with the estimate `lag` seconds after the last integrated sample."""
+    lead, quat_bs = lag + _imu_lateness(nav, model), quat_at(nav["quat_bs"], 0)
+    quat_nb, rate_b = attitude(nav), rotate(quat_bs, vector_at(nav["rate_s"], 0))
+    velocity = vector_at(nav["velocity_n"], 0)
+    shift = scaled(velocity, lead)
+    if lead > 0:
+        velocity = add(velocity, scaled(vector_at(nav["past_accel_n"][0], 0), lead))
+        quat_nb = multiply(quat_nb, quat_from_rotvec(scaled(rate_b, lead)))
+    offset_b = _base_offset_b(nav, model)
+    shift = add(shift, rotate(quat_nb, offset_b))
+    lon = math.degrees(nav["place"][1] + shift[0] * nav["per_metre"][1])
+    row[LAT] = math.degrees(nav["place"][0] + shift[1] * nav["per_metre"][0])
+    row[LON] = lon if abs(lon) <= 180 else lon - math.copysign(360.0, lon)
+    row[ALT] = nav["place"][2] + shift[2]
+    put_vector(row, VELOCITY_N, add(velocity, rotate(quat_nb, cross(rate_b, offset_b))))
+    put_quat(row, QUAT_NB, quat_nb)
+    put_vector(row, RATE_B, rate_b)
+    put_vector(row, FORCE_B, rotate(quat_bs, vector_at(nav["force_s"], 0)))
+    for axis in range(6):
+        row[BIAS + axis] = nav["bias"][axis]
+    for index in range(27):
+        row[POSITION_COV + index] = nav["output_covariance"][index]
+    row[MODE], row[RESETS] = nav["mode"], nav["resets"] + resets
+
+
+@kernel
+def _output_slopes(nav: Record, model: Record, slopes: Floats) -> None:
+    """Fill in how the errors of base_link's position, velocity and attitude follow the states."""
+    size = slopes.shape[1]
+    for row in range(9):
+        for state in range(size):
+            slopes[row, state] = 0.0
+    quat_nb, rate_n, lead = attitude(nav), mean_rate_n(nav), _imu_lateness(nav, model)
+    offset_n = rotate(quat_nb, _base_offset_b(nav, model))
+    for axis in range(3):
+        along, at_lever_arm = unit(axis), model["at_lever_arm"]
+        for block in range(POSITION, ATTITUDE + 1, 3):
+            slopes[block + axis, block + axis] = 1.0
+        slopes[axis, VELOCITY + axis] = lead
+        put_vector(slopes[axis], ATTITUDE, cross(offset_n, along))
+        put_vector(slopes[VELOCITY + axis], ATTITUDE, cross(cross(rate_n, offset_n), along))
+        if model["output_follows_antenna"] and at_lever_arm < size:
+            put_vector(slopes[axis], at_lever_arm, rotate(inverse(quat_nb), along))
+            swing = rotate(inverse(quat_nb), cross(along, rate_n))
+            put_vector(slopes[VELOCITY + axis], at_lever_arm, swing)
+        if lead > 0:
+            slopes[axis, model["at_delay"]] = -nav["velocity_n"][axis]
+            slopes[VELOCITY + axis, model["at_delay"]] = -nav["past_accel_n"][0, axis]
+            slopes[ATTITUDE + axis, model["at_delay"]] = -rate_n[axis]
+
+
+@kernel
+def describe_uncertainty(nav: Record, cov: Floats, model: Record, work: Floats) -> None:
+    """Work out the covariances and the mode that hold until the next tick."""
+    slopes, product, blocks = work[OUTPUT_SLOPES, :9], work[PRODUCT], nav["output_covariance"]
+    _output_slopes(nav, model, slopes)
+    multiply_sparse(slopes, cov, product)
+    for row in range(3):
+        for column in range(3):
+            for block in range(3):
+                total = 0.0
+                for state in range(len(cov)):
+                    total += product[3 * block + row, state] * slopes[3 * block + column, state]
+                blocks[9 * block + 3 * row + column] = total
+            blocks[3 * row + column] += nav["position_scatter"][row, column]
+    blocks[26] = max(blocks[26], nav["heading_variance"])
+    aided = is_aided(nav)
+    if not aided and blocks[0] + blocks[4] > _LOST_STD**2:
+        nav["mode"] = LOST
+    elif not nav["aligned"]:
+        nav["mode"] = ALIGNING
+    else:
+        nav["mode"] = AIDED if aided else COASTING
+
+
+@kernel
+def fill_table(estimates: Floats, table: Floats) -> None:
+    """Convert estimates to rows of `core.samples.ESTIMATE_COLUMNS`."""
+    for index in range(len(estimates)):
+        row, out = estimates[index], table[index]
+        for axis in range(6):
+            out[axis], out[18 + axis] = row[axis], row[BIAS + axis]
+        quat = quat_at(row, QUAT_NB)
+        put_vector(out, 6, scaled(rpy_from_quat(quat), 180 / math.pi))
+        for axis in range(3):
+            out[9 + axis] = math.sqrt(max(row[POSITION_COV + 4 * axis], 0.0))
+            out[12 + axis] = math.sqrt(max(row[VELOCITY_COV + 4 * axis], 0.0))
+        # Roll and pitch errors are the level errors along and across the heading.
+        x, y, _ = rotate(quat, (1.0, 0.0, 0.0))
+        east, both, north = row[ATTITUDE_COV], row[ATTITUDE_COV + 1], row[ATTITUDE_COV + 4]
+        level = max(x * x + y * y, 1e-6)
+        along = (x * x * east + 2 * x * y * both + y * y * north) / level
+        out[15] = math.degrees(math.sqrt(max(along / level, 0.0)))
+        out[16] = math.degrees(math.sqrt(max(east + north - along, 0.0)))
+        out[17] = math.degrees(math.sqrt(max(row[ATTITUDE_COV + 8] + along * (1 / level - 1), 0.0)))
+        out[24] = row[MODE]

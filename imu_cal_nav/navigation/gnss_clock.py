@@ -1,0 +1,54 @@
+"""Notices from arrival times that GNSS is stamped on another clock than the IMU, and mends it."""
+
+from collections import deque
+
+from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.navigation.settings import FusionSettings
+
+_FIXES = 5
+_SPAN_NS = NS_PER_S
+_STEADY_NS = NS_PER_S // 2
+_EARLY_NS = 3 * NS_PER_S // 2  # no fix is from the future, but an IMU's driver may lag this much
+
+
+class GnssClock:
+    """Latency alone is left alone: only a steady offset that could not be fused is taken out."""
+
+    def __init__(self, settings: FusionSettings) -> None:
+        self._delay_ns = round(settings.gnss_delay * NS_PER_S)
+        self._late_ns = round(max(settings.max_latency, 0.5) * NS_PER_S)
+        self._odd: deque[tuple[int, int]] = deque(maxlen=200)
+        self._offset_ns = 0
+        self._told_of_zero = False
+        self.warnings: list[str] = []
+
+    def observe(self, stamp_ns: int, imu_ns: int) -> None:
+        """Note a fix's stamp and the IMU's time when it arrived."""
+        ahead_ns = stamp_ns - self._delay_ns - self._offset_ns - imu_ns
+        if stamp_ns == 0 or -self._late_ns <= ahead_ns <= _EARLY_NS:
+            self._odd.clear()
+            return
+        self._odd.append((imu_ns, ahead_ns))
+        while abs(self._odd[0][1] - ahead_ns) > _STEADY_NS:
+            self._odd.popleft()
+        if len(self._odd) >= _FIXES and imu_ns - self._odd[0][0] >= _SPAN_NS:
+            self._offset_ns += max(ahead for _, ahead in self._odd)
+            self._odd.clear()
+            total = (self._offset_ns + self._delay_ns) / NS_PER_S
+            self.warnings.append(
+                f"fixes are stamped {abs(total):.1f} s {'ahead of' if total > 0 else 'behind'} the "
+                f"IMU's clock, and are shifted by that: synchronise the clocks, or set "
+                f"gnss_delay: {total:.2f}"
+            )
+
+    def mended(self, stamp_ns: int, imu_ns: int) -> int:
+        """Return the stamp less the offset found; for a stamp of zero, the IMU's time."""
+        if stamp_ns != 0 or abs(imu_ns) <= self._late_ns:
+            return stamp_ns - self._offset_ns
+        if not self._told_of_zero:
+            self._told_of_zero = True
+            self.warnings.append(
+                f"GNSS stamps are zero, {imu_ns / NS_PER_S:.1f} s behind the IMU's, so arrival "
+                "times are used: have the driver stamp its messages"
+            )
+        return imu_ns

@@ -1,0 +1,162 @@
+"""The measurement update that every aid shares.
+
+An aid calls `begin`, fills a row of the Jacobian, the residual and the variance for each
+component that it has, and calls `fuse`. Corrections gather until the end of the tick, so that all
+aids of one tick are linearised about the same estimate.
+"""
+
+import math
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.rotations import Vector
+from imu_cal_nav.navigation.layout import GNSS_POSITION, MAX_STATES, Record
+
+_SOFT_LIMIT = 3.0  # σ; beyond it a measurement loses weight before the gate rejects it
+_AIDED_WITHIN_S = 2.5
+
+
+@kernel
+def begin(nav: Record) -> None:
+    """Clear the measurement. A row whose residual stays NaN is left out."""
+    jacobian = nav["jacobian"]
+    for row in range(3):
+        nav["residual"][row] = math.nan
+        for state in range(MAX_STATES):
+            jacobian[row, state] = 0.0
+
+
+@kernel
+def add_to_row(nav: Record, row: int, at: int, slope: Vector) -> None:
+    """Add the derivatives with respect to three neighbouring states."""
+    jacobian = nav["jacobian"]
+    jacobian[row, at] += slope[0]
+    jacobian[row, at + 1] += slope[1]
+    jacobian[row, at + 2] += slope[2]
+
+
+@kernel
+def unit(axis: int) -> Vector:
+    """Return the unit vector along an axis."""
+    return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
+
+
+@kernel
+def project(nav: Record, cov: Floats, row: int) -> tuple[float, float]:
+    """Return h·P·hᵀ and the residual left after this tick's corrections; keep P·hᵀ in `spread`."""
+    slopes, spread, size = nav["jacobian"][row], nav["spread"], len(cov)
+    for state in range(size):
+        spread[state] = 0.0
+    for state in range(size):
+        if slopes[state]:  # most are zero
+            add_scaled(spread, cov[state], slopes[state])
+    variance = explained = 0.0
+    for state in range(size):
+        if slopes[state]:
+            variance += slopes[state] * spread[state]
+            explained += slopes[state] * nav["correction"][state]
+    return max(variance, 0.0), nav["residual"][row] - explained
+
+
+@kernel
+def add_scaled(target: Floats, source: Floats, factor: float) -> None:
+    """Add factor · source to the start of target."""
+    for index in range(min(len(source), len(target))):
+        target[index] += factor * source[index]
+
+
+@kernel
+def multiply_sparse(left: Floats, right: Floats, product: Floats) -> None:
+    """Multiply matrices, of which the left is mostly zeros."""
+    for row in range(len(left)):
+        target = product[row]
+        for column in range(len(target)):
+            target[column] = 0.0
+        for inner in range(len(right)):
+            if left[row, inner]:
+                add_scaled(target, right[inner], left[row, inner])
+
+
+@kernel
+def fuse(nav: Record, cov: Floats, aid: int, gate: float, evidence: float) -> bool:
+    """Gate the rows together, apply them one by one, and keep the aid's status record.
+
+    `evidence` is how much the measurement counts in weighing heading hypotheses.
+    """
+    status = nav["aids"][aid]
+    worst = 0.0
+    for row in range(3):
+        status["innovation"][row] = status["innovation_std"][row] = math.nan
+        if math.isnan(nav["residual"][row]):
+            continue
+        variance, innovation = project(nav, cov, row)
+        std = math.sqrt(variance + nav["variance"][row])
+        status["innovation"][row], status["innovation_std"][row] = innovation, std
+        sigmas = abs(innovation) / std
+        worst = max(worst, sigmas)
+        surprise = math.log(std / math.sqrt(nav["variance"][row])) + 0.5 * min(sigmas, gate) ** 2
+        nav["log_weight"] -= evidence * surprise
+    status["test_ratio"], status["last_tried"] = worst / gate, nav["time"]
+    if worst > gate:
+        if status["streak"] == 0:
+            status["streak_start"] = nav["time"]
+        status["streak"] += 1
+        status["rejected"] += 1
+        return False
+    for row in range(3):
+        if not math.isnan(nav["residual"][row]):
+            update(nav, cov, row, max(1.0, worst / _SOFT_LIMIT) ** 2)
+    status["streak"], status["last_fused"] = 0, nav["time"]
+    status["fused"] += 1
+    return True
+
+
+@kernel
+def update(nav: Record, cov: Floats, row: int, softening: float) -> None:
+    """Apply one row, ungated, with its variance multiplied by `softening`."""
+    variance, innovation = project(nav, cov, row)
+    std = math.sqrt(variance + nav["variance"][row] * softening)
+    spread, correction, factor = nav["spread"], nav["correction"], 1 / std
+    for state in range(len(cov)):
+        spread[state] *= factor
+        correction[state] += spread[state] * innovation * factor
+    for state in range(len(cov)):
+        add_scaled(cov[state], spread, -spread[state])
+
+
+@kernel
+def learn_white_noise(nav: Record, aid: int, rate: float, lowest: float, highest: float) -> None:
+    """Move the aid's factor on its stated variance up the gradient of the likelihood."""
+    status = nav["aids"][aid]
+    for row in range(3):
+        if not math.isnan(nav["residual"][row]):
+            total = status["innovation_std"][row] ** 2
+            excess = min(status["innovation"][row] ** 2 / total, _SOFT_LIMIT**2) - 1
+            factor = status["noise"][row] * math.exp(rate * excess * nav["variance"][row] / total)
+            status["noise"][row] = min(max(factor, lowest), highest)
+
+
+@kernel
+def learn_scatter(nav: Record, aid: int, rate: float) -> None:
+    """Track the mean square of a motion model's misfit, while GNSS is there to show it."""
+    if not (nav["aligned"] and is_aided(nav)):
+        return
+    status = nav["aids"][aid]
+    for row in range(3):
+        if not math.isnan(nav["residual"][row]):
+            limit = _SOFT_LIMIT * status["innovation_std"][row]
+            misfit = min(abs(status["innovation"][row]), limit) ** 2
+            status["noise"][row] += rate * (misfit - status["noise"][row])
+
+
+@kernel
+def is_aided(nav: Record) -> bool:
+    """Say whether a fix was fused a moment ago."""
+    return bool(nav["time"] - nav["aids"][GNSS_POSITION]["last_fused"] < _AIDED_WITHIN_S)
+
+
+@kernel
+def rejected_for(nav: Record, aid: int) -> float:
+    """Return for how many seconds all of an aid's measurements have been rejected."""
+    status = nav["aids"][aid]
+    return nav["time"] - status["streak_start"] if status["streak"] >= 3 else 0.0

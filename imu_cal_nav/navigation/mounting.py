@@ -1,0 +1,71 @@
+"""Takes the IMU's mounting and the antenna's place from static transforms."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeVar
+
+from imu_cal_nav.core.samples import StaticTransform
+from imu_cal_nav.geometry.rotations import (
+    Quaternion,
+    Vector,
+    add,
+    inverse,
+    multiply,
+    normalised,
+    rotate,
+    rpy_from_quat,
+    subtract,
+)
+from imu_cal_nav.navigation.settings import FusionSettings
+
+Pose = tuple[Vector, Quaternion]
+SettingsT = TypeVar("SettingsT", bound=FusionSettings)
+
+
+def with_transforms(
+    settings: SettingsT,
+    transforms: Iterable[StaticTransform],
+    imu_frame: str,
+    fix_frame: str,
+    base_frame: str = "base_link",
+) -> SettingsT:
+    """Fill in the mounting and places that are not set, where transforms lead to their frames."""
+    by_child = {item.child.lstrip("/"): item for item in transforms if _is_usable(item)}
+    found: dict[str, Vector] = {}
+    if imu := _pose_in(base_frame, imu_frame, by_child):
+        roll, pitch, yaw = map(math.degrees, rpy_from_quat(imu[1]))
+        found.update(imu_position=imu[0], imu_rpy_deg=(roll, pitch, yaw))
+    if antenna := _pose_in(base_frame, fix_frame, by_child):
+        found.update(antenna_position=antenna[0])
+    unset = {name: value for name, value in found.items() if getattr(settings, name) is None}
+    return replace(settings, **unset)  # type: ignore[arg-type]
+
+
+def _is_usable(transform: StaticTransform) -> bool:
+    return math.isfinite(sum(transform.translation)) and 0.5 < math.hypot(*transform.quat_wxyz) < 2
+
+
+def _pose_in(base: str, frame: str, by_child: dict[str, StaticTransform]) -> Pose | None:
+    """A driver that names base_link itself as its frame has said nothing about where it is."""
+    base, frame = base.lstrip("/"), frame.lstrip("/")
+    root, (position, quat) = _from_root(frame, by_child)
+    base_root, (base_position, base_quat) = _from_root(base, by_child)
+    if root != base_root or frame == base:
+        return None
+    to_base = inverse(base_quat)
+    return rotate(to_base, subtract(position, base_position)), multiply(to_base, quat)
+
+
+def _from_root(frame: str, by_child: dict[str, StaticTransform]) -> tuple[str, Pose]:
+    position, quat = (0.0, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0)
+    for _ in by_child:  # bounded, as a tree with a loop has no root
+        if frame not in by_child:
+            break
+        link = by_child[frame]
+        w, x, y, z = map(float, link.quat_wxyz)
+        ahead, left, up = map(float, link.translation)
+        turn = normalised((w, x, y, z))
+        position, quat = add((ahead, left, up), rotate(turn, position)), multiply(turn, quat)
+        frame = link.parent.lstrip("/")
+    return frame, (position, quat)

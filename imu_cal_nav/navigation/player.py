@@ -1,0 +1,55 @@
+"""Runs chunks of a recording through the engine."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from imu_cal_nav.core.samples import ESTIMATE_COLUMNS, Floats, ImuSeries, Stamps, Trajectory
+from imu_cal_nav.navigation import engine, estimate
+from imu_cal_nav.navigation.intake import READING_WIDTH, TEMPERATURE
+from imu_cal_nav.navigation.memory import Memory
+from imu_cal_nav.navigation.schedule import Schedule
+
+_BEGINNING = np.iinfo(np.int64).min
+
+
+@dataclass
+class Player:
+    """The engine's memory, and its place in the schedule."""
+
+    memory: Memory
+    lap: int = 0
+    known_ns: int = _BEGINNING  # everything known by then has been handed over
+
+    def play(
+        self, imu: ImuSeries, schedule: Schedule, pause_each_tick: bool = False
+    ) -> Iterator[tuple[Stamps, Floats]]:
+        """Yield stamps and estimates whenever the engine pauses; there may be none of them."""
+        stamps = np.array(imu.stamp_ns, np.int64)
+        readings = np.empty((len(imu), READING_WIDTH))
+        readings[:, :3], readings[:, 3:6] = imu.gyro, imu.accel
+        readings[:, TEMPERATURE] = np.nan if imu.temperature is None else imu.temperature
+        out_stamps, estimates = np.empty_like(stamps), np.empty((len(imu), estimate.WIDTH))
+        due, done, written = None, 0, 0
+        while done < len(imu):
+            if due is None:
+                due = schedule.due(self.lap, self.known_ns, stamps[done:].max(), imu[done:])
+            outputs = out_stamps[written:], estimates[written:]
+            used, taken, count, jumped_back = engine.feed(
+                self.memory, stamps[done:], readings[done:], due, *outputs, pause_each_tick
+            )
+            if taken:
+                self.known_ns = int(due[taken - 1]["known_ns"])
+            due, done, written = due[taken:], done + used, written + count
+            yield outputs[0][:count], outputs[1][:count]
+            if jumped_back:
+                engine.forget(self.memory, jumped_back=True)
+                due, self.lap, self.known_ns = None, self.lap + 1, _BEGINNING
+
+
+def as_trajectory(stamp_ns: Stamps, estimates: Floats) -> Trajectory:
+    """Convert estimates to the trajectory table."""
+    table = np.empty((len(estimates), len(ESTIMATE_COLUMNS)))
+    estimate.fill_table(estimates, table)
+    return Trajectory(stamp_ns, table, ESTIMATE_COLUMNS)

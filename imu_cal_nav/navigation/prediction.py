@@ -1,0 +1,182 @@
+"""The psi-angle error model: carries the covariance over a tick and feeds corrections back."""
+
+import math
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.earth import moved
+from imu_cal_nav.geometry.rotations import (
+    Vector,
+    add,
+    cross,
+    multiply,
+    put_quat,
+    put_vector,
+    quat_at,
+    quat_from_rotvec,
+    rotate,
+    scaled,
+    vector_at,
+)
+from imu_cal_nav.navigation.kalman import multiply_sparse, unit
+from imu_cal_nav.navigation.layout import (
+    ACCEL_BIAS,
+    ACCEL_SCALE,
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    POSITION,
+    VELOCITY,
+    Record,
+)
+from imu_cal_nav.navigation.mechanisation import COUPLINGS, transport_rate_n
+from imu_cal_nav.navigation.process_noise import add_process_noise
+
+# Planes of the scratch array. The smoother reads the first three after each tick.
+TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)
+
+
+@kernel
+def predict(
+    nav: Record, cov: Floats, model: Record, noise: Record, tick: Record, work: Floats
+) -> None:
+    """Advance the covariance, and the states that have dynamics of their own, by one tick."""
+    transition, product, size = work[TRANSITION], work[PRODUCT], len(cov)
+    for row in range(size):
+        for column in range(size):
+            transition[row, column] = 0.0
+    _navigation_rows(nav, model, tick["duration"], transition)
+    _other_rows(nav, model, noise, tick["duration"], transition)
+    multiply_sparse(transition, cov, product)
+    for row in range(size):
+        for column in range(size):
+            cov[row, column] = product[column, row]
+    multiply_sparse(transition, cov, work[PRIOR])
+    prior = work[PRIOR]
+    add_process_noise(nav, prior, model, noise, tick, transition)
+    for row in range(size):  # rounding would otherwise undo the symmetry
+        for column in range(row + 1):
+            cov[row, column] = cov[column, row] = prior[row, column]
+
+    state, stepped = nav["state"], nav["correction"]
+    first, count = model["at_bias_process"], model["bias_states"]
+    for row in range(GYRO_BIAS, size):
+        stepped[row] = transition[row, row] * state[row]
+        if first <= row < first + count:
+            stepped[row] = 0.0
+            for column in range(first, first + count):
+                stepped[row] += transition[row, column] * state[column]
+    for row in range(size):
+        state[row], stepped[row] = stepped[row] if row >= GYRO_BIAS else 0.0, 0.0
+
+
+@kernel
+def _add_column(transition: Floats, at: int, state: int, column: Vector) -> None:
+    if state < len(transition):
+        transition[at, state] += column[0]
+        transition[at + 1, state] += column[1]
+        transition[at + 2, state] += column[2]
+
+
+@kernel
+def _velocity_error(transition: Floats, state: int, change: Vector, step: float) -> None:
+    """Enter a velocity error that builds up over the tick, with the distance that it covers."""
+    _add_column(transition, VELOCITY, state, change)
+    _add_column(transition, POSITION, state, scaled(change, step / 2))
+
+
+@kernel
+def _sensor_error(
+    transition: Floats, state: int, triad: int, change: Vector, push: Vector, step: float
+) -> None:
+    """Enter the angle (triad 0) or velocity (triad 1) error that a sensor state causes."""
+    if triad == 0:
+        _add_column(transition, ATTITUDE, state, change)
+        change = scaled(cross(change, push), 0.5)
+    _velocity_error(transition, state, change, step)
+
+
+@kernel
+def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats) -> None:
+    earth_rate = vector_at(nav["earth_rate_n"], 0)
+    transport = transport_rate_n(nav, vector_at(nav["mean_velocity_n"], 0))
+    frame_rate = add(earth_rate, transport)
+    push = scaled(vector_at(nav["mean_force_n"], 0), step)
+    # The last velocity correction counts as motion. Successive matrices then describe one path,
+    # and noise in the estimate cannot pass for a manoeuvre that reveals heading or delay.
+    jump = vector_at(nav["velocity_step_n"], 0)
+    _add_column(transition, POSITION, model["at_delay"], jump)
+    if not nav["velocity_known"]:
+        jump = (0.0, 0.0, 0.0)
+    schuler = nav["gravity_n"][2] * nav["per_metre"][0] * step
+    for axis in range(3):
+        along = unit(axis)
+        turned = scaled(along, step)
+        _add_column(transition, POSITION, POSITION + axis, add(along, cross(turned, transport)))
+        _add_column(transition, POSITION, VELOCITY + axis, turned)
+        coriolis = cross(turned, add(frame_rate, earth_rate))
+        _add_column(transition, VELOCITY, VELOCITY + axis, add(along, coriolis))
+        transition[VELOCITY + axis, POSITION + axis] = schuler if axis < 2 else -2 * schuler
+        _add_column(transition, ATTITUDE, ATTITUDE + axis, add(along, cross(turned, frame_rate)))
+        _velocity_error(transition, ATTITUDE + axis, cross(along, push), step)
+        _add_column(transition, VELOCITY, ATTITUDE + axis, cross(along, jump))
+        _add_column(transition, POSITION, ATTITUDE + axis, cross(turned, jump))
+        _velocity_error(transition, model["at_gravity"] + axis, turned, step)
+
+    quat = quat_at(nav["mean_quat_ns"], 0)
+    axes_n = (
+        rotate(quat, (-step, 0.0, 0.0)),
+        rotate(quat, (0.0, -step, 0.0)),
+        rotate(quat, (0.0, 0.0, -step)),
+    )
+    rate, force = nav["mean_rate_s"], nav["mean_force_s"]
+    for axis in range(3):
+        lost = axes_n[axis]
+        _sensor_error(transition, GYRO_BIAS + axis, 0, lost, push, step)
+        _sensor_error(transition, ACCEL_BIAS + axis, 1, lost, push, step)
+        _sensor_error(transition, GYRO_SCALE + axis, 0, scaled(lost, rate[axis]), push, step)
+        _sensor_error(transition, ACCEL_SCALE + axis, 1, scaled(lost, force[axis]), push, step)
+    for index, (row, column) in enumerate(COUPLINGS):
+        lost = scaled(axes_n[row], rate[column])
+        _sensor_error(transition, model["at_gyro_coupling"] + index, 0, lost, push, step)
+        if index < 3:
+            lost = scaled(axes_n[row], force[column])
+            _sensor_error(transition, model["at_accel_coupling"] + index, 1, lost, push, step)
+    for index in range(model["bias_states"]):
+        axis = model["bias_axis"][index]
+        lost = scaled(axes_n[axis % 3], model["bias_weight"][index])
+        _sensor_error(transition, model["at_bias_process"] + index, axis // 3, lost, push, step)
+
+
+@kernel
+def _other_rows(nav: Record, model: Record, noise: Record, step: float, transition: Floats) -> None:
+    decay_rate = model["decay_rate"]
+    for state in range(GYRO_BIAS, len(transition)):
+        transition[state, state] = 1 - decay_rate[state] * step
+    first, processes = model["at_bias_process"], noise["transition"]
+    for row in range(model["bias_states"]):
+        for column in range(model["bias_states"]):
+            transition[first + row, first + column] = processes[row, column]
+    for axis in range(3):
+        # A receiver that reports a better fix has shed its old error.
+        old, new = nav["fix_error_std"][axis], nav["next_fix_error_std"][axis]
+        kept = (new / old) ** 2 if new < old else 1.0
+        state = model["at_fix_error"] + axis
+        transition[state, state] = kept * math.exp(-step / model["k"][2])
+
+
+@kernel
+def feed_back(nav: Record, size: int) -> None:
+    """Move the tick's corrections into the estimate."""
+    correction, state = nav["correction"], nav["state"]
+    shift, jump = vector_at(correction, POSITION), vector_at(correction, VELOCITY)
+    # Psi-angle errors refer to the level frame at the estimated place, which moves with the shift.
+    frame_turn = quat_from_rotvec(scaled(transport_rate_n(nav, shift), -1.0))
+    turn = multiply(frame_turn, quat_from_rotvec(vector_at(correction, ATTITUDE)))
+    put_vector(nav["place"], 0, moved(vector_at(nav["place"], 0), shift))
+    put_vector(nav["velocity_n"], 0, rotate(frame_turn, add(vector_at(nav["velocity_n"], 0), jump)))
+    put_quat(nav["quat_ns"], 0, multiply(turn, quat_at(nav["quat_ns"], 0)))
+    put_vector(nav["velocity_step_n"], 0, jump)
+    nav["start_yaw"] += correction[ATTITUDE + 2]
+    for index in range(GYRO_BIAS, size):
+        state[index] += correction[index]
