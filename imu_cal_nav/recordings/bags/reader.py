@@ -1,0 +1,207 @@
+"""Read the sensors of a bag."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imu_cal_nav.core.errors import require
+from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
+from imu_cal_nav.recordings.bags.files import open_storages
+from imu_cal_nav.recordings.bags.layouts import typestore
+from imu_cal_nav.recordings.bags.messages import TRANSFORMS, TYPES, Messages, series_of
+from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
+from imu_cal_nav.recordings.options import NO_TOPIC
+from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
+from imu_cal_nav.recordings.topics import choose_topic, named_topic
+
+# Sensor: its field in Recording, and the sensor whose neighbouring topics are preferred.
+_AIDS = {
+    "fix": ("fixes", ""),
+    "velocity": ("gnss_velocity", "fix"),
+    "wheel": ("wheel_speed", ""),
+    "heading": ("heading", "fix"),
+    "magnetic": ("magnetic_field", "imu"),
+    "pressure": ("pressure", "imu"),
+}
+_BATCH_MESSAGES = 8192  # enough to spread the cost of a batch, few enough to stay in the cache
+_MAX_MESSAGE_BYTES = 1 << 24
+_TOPICS_SHOWN = 8
+
+
+def read_bag(path: Path, request: Request) -> Source:
+    """Read the aids of a bag now, and leave its IMU to be streamed."""
+    bag = _Bag(path, request)
+    imu_topics = bag.imu_topics()
+    chosen = {"imu": imu_topics[0] if imu_topics else None}
+    wanted = {"temperature": ("temperature", "imu")} | (_AIDS if request.aids else {})
+    for sensor, (_, device) in wanted.items():
+        beside = chosen.get(device)
+        chosen[sensor] = bag.choose(sensor, beside.name if beside else "")
+    series, transforms = bag.read_whole({s: t for s in wanted if (t := chosen[s])}, request.aids)
+    if (velocity := series.get("velocity")) and not velocity.velocity_enu[:, 2].any():
+        velocity.velocity_enu[:, 2] = np.nan  # drivers that do not know it leave it at zero
+    if (wheel := series.get("wheel")) and not wheel.value.any():
+        request.note(f"{path}: the wheel speed is zero throughout and is not used")
+        del series["wheel"]
+    names = sorted({topic.name for topic in bag.counts})
+    shown = ", ".join(names[:_TOPICS_SHOWN]) + ", …" * (len(names) > _TOPICS_SHOWN)
+    return Source(
+        str(path),
+        [bag.imu_stream(topic) for topic in imu_topics],
+        {_AIDS[sensor][0]: found for sensor, found in series.items() if sensor in _AIDS},
+        series.get("temperature"),
+        transforms,
+        f"no sensor_msgs/Imu among its topics: {shown}" if names else "the bag has no messages",
+    )
+
+
+class _Bag:
+    def __init__(self, path: Path, request: Request) -> None:
+        self._place, self._request = str(path), request
+        self._storages = open_storages(path, request)
+        self.counts: Counter[Topic] = Counter()
+        for storage in self._storages:
+            self.counts.update(storage.counts)
+        others = {t.msgtype for t in self.counts if not t.msgtype.startswith(_STANDARD_PACKAGES)}
+        if others:
+            shown = ", ".join(sorted(others)[:_TOPICS_SHOWN]) + ", …" * (
+                len(others) > _TOPICS_SHOWN
+            )
+            request.note(f"{path}: messages of other types are passed over: {shown}")
+
+    def choose(self, sensor: str, beside: str) -> Topic | None:
+        candidates = self._candidates(sensor)
+        wanted = self._request.options.topic(sensor)
+        if wanted not in (None, NO_TOPIC):
+            return candidates[named_topic(str(wanted), sensor, candidates, self._place)]
+        name = choose_topic(sensor, candidates, self._place, self._request, beside)
+        return None if name is None else candidates[name]
+
+    def imu_topics(self) -> list[Topic]:
+        """Return the IMU's topic, or the two of a camera that sends each triad by itself."""
+        candidates, wanted = self._candidates("imu"), self._request.options.imu_topic
+        if wanted and "," in wanted:
+            names = [named_topic(n, "imu", candidates, self._place) for n in wanted.split(",")]
+            return [candidates[name] for name in names]
+        halves = [n for n in candidates if n.endswith(("/gyro/sample", "/accel/sample"))]
+        if wanted is None and len(halves) == len(candidates) == 2:
+            return list(candidates.values())
+        topic = self.choose("imu", "")
+        return [topic] if topic else []
+
+    def imu_stream(self, topic: Topic) -> ImuStream:
+        def series() -> Iterator[ImuSeries]:
+            return (self._series("imu", topic, batch) for _, batch in self._batches([topic]))
+
+        first = next(series(), None)
+        triads = (
+            tuple(t for t in TRIADS if first and np.isfinite(getattr(first, t)).any()) or TRIADS
+        )
+
+        def chunks() -> Iterator[ImuSeries]:
+            dropped = 0
+            for chunk in series():
+                finite = [np.isfinite(getattr(chunk, triad)) for triad in triads]
+                if not all(part.all() for part in finite):
+                    whole = np.hstack(finite).all(axis=1)
+                    chunk, dropped = chunk[whole], dropped + int(np.count_nonzero(~whole))
+                if len(chunk):
+                    yield chunk
+            if dropped:
+                self._note(topic, f"{dropped} messages lack a value and are left out")
+
+        return ImuStream(self._place, chunks, triads, self.counts[topic])
+
+    def read_whole(
+        self, topics: dict[str, Topic], with_transforms: bool
+    ) -> tuple[dict[str, Any], tuple[StaticTransform, ...]]:
+        """Read several sensors and the static transforms in one pass."""
+        static = [
+            topic
+            for topic in self.counts
+            if with_transforms and topic.msgtype == TRANSFORMS and topic.name.endswith("tf_static")
+        ]
+        parts: dict[str, list[Any]] = {}
+        transforms: dict[str, StaticTransform] = {}
+        for topic, batch in self._batches([*topics.values(), *static]):
+            if topic in static:
+                transforms |= {item.child: item for item in self._transforms(topic, batch)}
+            for sensor in (sensor for sensor in topics if topics[sensor] == topic):
+                if len(part := self._series(sensor, topic, batch)):
+                    parts.setdefault(sensor, []).append(part)
+        series = {sensor: concatenate(found) for sensor, found in parts.items()}
+        return series, tuple(transforms.values())
+
+    def _candidates(self, sensor: str) -> dict[str, Topic]:
+        return {
+            topic.name: topic
+            for topic in self.counts
+            if topic.msgtype in TYPES[sensor] and topic.encoding in ("cdr", "ros1")
+        }
+
+    def _batches(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, Batch]]:
+        pending: dict[Topic, list[Batch]] = {}
+        waiting: Counter[Topic] = Counter()
+        for storage in self._storages:
+            if not any(topic in storage.counts for topic in topics):
+                continue
+            for topic, batch in storage.batches(topics):
+                pending.setdefault(topic, []).append(_uncompressed(batch))
+                waiting[topic] += len(batch.sizes)
+                if waiting[topic] >= _BATCH_MESSAGES:
+                    del waiting[topic]
+                    yield topic, Batch.joined(pending.pop(topic))
+        for topic, batches in pending.items():
+            yield topic, Batch.joined(batches)
+
+    def _series(self, sensor: str, topic: Topic, batch: Batch) -> Any:
+        messages = Messages(batch, topic)
+        if len(messages.stamp_ns) < len(batch.sizes):
+            self._note(topic, f"messages that are no valid {topic.msgtype} are left out")
+        if messages.unstamped:
+            self._note(topic, "the stamps are zero, so the times of recording stand in for them")
+        return series_of(sensor, messages)
+
+    def _transforms(self, topic: Topic, batch: Batch) -> Iterator[StaticTransform]:
+        store = typestore(topic.encoding)
+        deserialize = store.deserialize_ros1 if topic.encoding == "ros1" else store.deserialize_cdr
+        malformed = require("rosbags.serde", "Reading a bag").SerdeError
+        for data in dict.fromkeys(batch.messages()):
+            try:
+                message = deserialize(data, TRANSFORMS)
+            except malformed:
+                self._note(topic, f"messages that are no valid {TRANSFORMS} are left out")
+                continue
+            for item in message.transforms:
+                shift, turn = item.transform.translation, item.transform.rotation
+                yield StaticTransform(
+                    item.header.frame_id.lstrip("/"),
+                    item.child_frame_id.lstrip("/"),
+                    (shift.x, shift.y, shift.z),
+                    (turn.w, turn.x, turn.y, turn.z),
+                )
+
+    def _note(self, topic: Topic, text: str) -> None:
+        self._request.note(f"{self._place}: {topic.name}: {text}")
+
+
+_STANDARD_PACKAGES = (
+    *("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "std_msgs/", "tf2_msgs/", "rosgraph_msgs/"),
+    *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
+)
+
+
+def _uncompressed(batch: Batch) -> Batch:
+    """Undo rosbag2's compression of each message by itself."""
+    if batch.data[:4].tobytes() != ZSTD_MAGIC:
+        return batch
+    library, messages = zstd(), []
+    for data in batch.messages():
+        try:
+            messages.append(library.ZstdDecompressor().decompress(data, _MAX_MESSAGE_BYTES))
+        except library.ZstdError:
+            messages.append(data)
+    return Batch.of(messages, batch.arrival_ns)

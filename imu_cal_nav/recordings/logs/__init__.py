@@ -1,0 +1,1 @@
+"""Logs of autopilots, receivers and phones."""

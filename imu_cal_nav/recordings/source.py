@@ -1,0 +1,81 @@
+"""What one file holds, before the files of a run are put together."""
+
+import atexit
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imu_cal_nav.core.samples import Floats, ImuSeries, ScalarSeries, StaticTransform
+from imu_cal_nav.recordings.options import ReadOptions
+
+TRIADS = ("gyro", "accel")
+CHUNK_ROWS = 16_384
+
+
+@dataclass(frozen=True)
+class Request:
+    """One reading of files: what is wanted, and where to leave remarks."""
+
+    options: ReadOptions
+    aids: bool = True
+    notes: list[str] = field(default_factory=list)
+    used_columns: list[str] = field(default_factory=list)  # the --columns lists that found a table
+
+    def note(self, text: str) -> None:
+        """Keep a remark once, however often the file is streamed."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+
+@dataclass(frozen=True)
+class ImuStream:
+    """IMU samples in the file's own units. A triad that it does not hold is NaN."""
+
+    name: str
+    chunks: Callable[[], Iterator[ImuSeries]]
+    triads: tuple[str, ...] = TRIADS
+    count_hint: int | None = None
+    factors: dict[str, Floats] = field(default_factory=dict)  # to SI by triad, if the file says
+
+    @classmethod
+    def of(cls, name: str, imu: ImuSeries) -> "ImuStream":
+        """Stream samples that are already in memory."""
+
+        def chunks() -> Iterator[ImuSeries]:
+            return (imu[start : start + CHUNK_ROWS] for start in range(0, len(imu), CHUNK_ROWS))
+
+        return cls(name, chunks, count_hint=len(imu))
+
+
+@dataclass
+class Source:
+    """The sensors of one file or bag."""
+
+    name: str
+    imu: list[ImuStream] = field(default_factory=list)
+    aids: dict[str, Any] = field(default_factory=dict)  # series, by their field in Recording
+    temperature: ScalarSeries | None = None  # where it has stamps of its own
+    static_transforms: tuple[StaticTransform, ...] = ()
+    lacks: str = ""  # why there is no IMU, for the message if no other file has one
+
+
+def unknown(*shape: int) -> Floats:
+    """Return an array for values that the source does not give."""
+    return np.full(shape, np.nan)
+
+
+def std_from_variance(variance: Floats) -> Floats:
+    """Return standard deviations. ROS marks an unknown variance with zero or a negative number."""
+    return np.sqrt(np.where(variance > 0, variance, np.nan))
+
+
+def scratch_folder() -> Path:
+    """Return a folder that lasts as long as the process, for unpacked copies of inputs."""
+    folder = tempfile.mkdtemp(prefix="imu_cal_nav-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

@@ -1,0 +1,175 @@
+"""Find a table's time: which column, in which unit, or from the sample rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
+from imu_cal_nav.recordings import units
+from imu_cal_nav.recordings.tables import dates, numbers
+from imu_cal_nav.recordings.tables.columns import Columns
+from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
+
+# The longest step that a sensor is expected to take. Units lie a factor of 1000 apart, so one
+# of them always puts the step between this and a thousandth of it.
+LONGEST_STEP_S = {"imu": 0.9, "fix": 35.0, "other": 3.5}
+
+_UNIT_NAMES = {9: "seconds", 6: "milliseconds", 3: "microseconds", 0: "nanoseconds"}
+_CALENDAR_S = (9e8, 4.2e9)  # 1998 to 2103
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Columns whose sum is the time, or else a rate."""
+
+    columns: tuple[TimeColumn, ...] = ()
+    rate: float = 1.0
+    daily: bool = False  # times of day with no date, which start again at midnight
+
+    def stamps(self, parts: Stamps, rows_before: int, previous: int) -> Stamps:
+        """Return a block's stamps from its time columns, given the last stamp before it."""
+        if not self.columns:
+            rows = np.arange(rows_before, rows_before + len(parts))
+            return np.rint(rows * (NS_PER_S / self.rate)).astype(np.int64)
+        known = (parts != NO_STAMP).all(axis=1)
+        stamps = np.where(known, parts.sum(axis=1), NO_STAMP)
+        if self.daily and known.any():
+            times = stamps[known]
+            steps = np.diff(times, prepend=times[0] if previous == NO_STAMP else previous)
+            days = np.maximum(np.rint(-steps / dates.NS_PER_DAY), 0).astype(np.int64)
+            stamps[known] += np.cumsum(days) * dates.NS_PER_DAY
+        return stamps
+
+
+def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
+    """Return the clock for one group of columns. `sensor` is a key of LONGEST_STEP_S."""
+    table, request = columns.table, columns.request
+    rate = (request.options.rate or table.rate) if sensor == "imu" else None
+    candidates = _candidates(columns, group)
+    problem = f"{table.place}: no time column"
+    for index in candidates:
+        cells = table.sample(index)
+        if len(set(cells)) == 1 and len(cells) > (20 if sensor == "imu" else 1):
+            problem = f"{table.place}: the time in column {columns.name(index)} does not advance"
+            continue
+        if cells and dates.is_moment(cells[0]):
+            clock = _calendar(columns, index)
+            if clock is None:
+                continue
+            return clock
+        if columns.role(index) == "date":
+            continue
+        power = _power(columns, index, sensor, rate)
+        if power is None:
+            request.note(f"{table.place}: --rate replaces column {columns.name(index)}")
+            break
+        parts = [TimeColumn(index, power)]
+        if columns.role(index) == "seconds":
+            fractions = columns.indices("nanoseconds", columns.group(index))
+            parts += [TimeColumn(fraction, 0) for fraction in fractions[:1]]
+        return Clock(tuple(parts))
+    if rate is None:
+        remedy = "give --rate HZ, or name one t" if sensor == "imu" else "name one t"
+        raise InputError(f"{problem}; {remedy} with --columns")
+    return Clock(rate=rate)
+
+
+def _candidates(columns: Columns, group: str) -> list[int]:
+    """List time columns, best first: a message's own stamp, then the table's."""
+    roles = ("stamp", "seconds", "t", "counted_time", "date", "nanoseconds")
+    found = [index for role in roles for index in columns.indices(role)]
+
+    def rank(index: int) -> tuple[int, int]:
+        own, role = columns.group(index), columns.role(index)
+        if own and (group == own or group.startswith(f"{own}/")):
+            return 0, index
+        if own.startswith("/"):
+            return 5, index  # another topic's
+        paired = role == "seconds" and columns.indices("nanoseconds", own)
+        return (
+            1 if role == "stamp" or paired else 4 if role in roles[4:] else 2 + bool(own)
+        ), index
+
+    fractions = columns.indices("nanoseconds") if columns.indices("seconds") else []
+    return [i for i in sorted(found, key=rank) if rank(i)[0] < 5 and i not in fractions]
+
+
+def _calendar(columns: Columns, index: int) -> Clock | None:
+    table, request = columns.table, columns.request
+    shown = dates.parts(table.sample(index)[0])
+    if "clock" not in shown:
+        return None
+    indices = [index, *([] if "date" in shown else columns.indices("date")[:1])]
+    cells = [cell for column in indices for cell in table.sample(column)]
+    order = request.options.date_order or dates.order_shown(cells)
+    if order is None:
+        raise InputError(
+            f"{table.place}: the date in {cells[-1]} reads as day/month and as month/day; "
+            "give --date-order dmy or mdy"
+        )
+    daily = len(indices) == 1 and "date" not in shown
+    if not daily and "zone" not in shown:
+        request.note(f"{table.place}: dates have no time zone and are taken as UTC")
+    return Clock(tuple(TimeColumn(column, 0, order) for column in indices), daily=daily)
+
+
+def _power(columns: Columns, index: int, sensor: str, rate: float | None) -> int | None:
+    """Return the power of ten from the column's unit to nanoseconds; None if --rate overrules."""
+    table, request, name = columns.table, columns.request, columns.name(index)
+    cells = table.sample(index)
+    times = np.array([numbers.value(cell, numbers.POINT) for cell in cells])
+    times = times[np.isfinite(times)]
+    step = _typical_step(times)
+    if step < 0:
+        raise InputError(f"{table.place}: column {name} runs backwards; sort the rows by time")
+    stated = units.factor("time", columns.unit(index) or _exporter_unit(name))
+    if stated is None and request.options.time_unit:
+        stated = units.factor("time", request.options.time_unit)
+    powers = list(_UNIT_NAMES) if stated is None else [int(stated)]
+    if stated is None and columns.unit(index).lower() in ("min", "minutes", "h", "hours", "d"):
+        raise InputError(f"{table.place}: column {name} must be in s, ms, µs or ns")
+    steps = {power: step * 10.0 ** (power - 9) for power in powers}
+    if rate is not None and step > 0:
+        return next((power for power in powers if 0.5 < steps[power] * rate < 2), None)
+    if stated is not None or not len(times):
+        return powers[0]
+    longest = LONGEST_STEP_S[sensor]
+    for power in powers:
+        dated = _CALENDAR_S[0] < np.median(times) * 10.0 ** (power - 9) < _CALENDAR_S[1]
+        if dated and steps[power] < 6 * longest:
+            return power
+    if step < longest / 9:
+        return 9
+    # The standard table has nine decimals, which no smaller unit would need.
+    standard = name == "t" and all(len(cell.partition(".")[2]) == 9 for cell in cells)
+    if standard and step < 2 * longest:
+        return 9
+    if sensor == "imu" and math.isclose(step, 1, rel_tol=0.1):
+        raise InputError(
+            f"{table.place}: column {name} steps by 1, which may be seconds, milliseconds or "
+            "a count of samples; give --time-unit s, --time-unit ms or --rate HZ"
+        )
+    power = next((power for power in powers if steps[power] < longest), 0)
+    request.note(
+        f"{table.place}: column {name} is taken as {_UNIT_NAMES[power]}, which gives "
+        f"{1 / steps[power]:.4g} Hz; --time-unit changes that"
+    )
+    return power
+
+
+def _exporter_unit(name: str) -> str:
+    """Return the unit that `rostopic echo -p` or PlotJuggler always writes."""
+    if name == "%time" or name.startswith("field."):
+        return "ns"
+    return "s" if name == "__time" else ""
+
+
+def _typical_step(times: Floats) -> float:
+    """Return the step between rows, unmoved by a gap, by bursts or by coarse stamps."""
+    if len(times) < 2:
+        return 0.0
+    lag = max(1, min(16, len(times) // 4))
+    step = float(np.median(times[lag:] - times[:-lag])) / lag
+    return step or float(times[-1] - times[0]) / (len(times) - 1)

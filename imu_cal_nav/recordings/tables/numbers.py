@@ -1,0 +1,82 @@
+"""One cell of a table as a number, however the locale writes it."""
+
+import math
+import re
+from collections.abc import Iterable
+
+POINT, COMMA, EITHER = ".", ",", ".,"
+MISSING = frozenset(
+    (
+        "",
+        "nan",
+        "-nan",
+        "na",
+        "n/a",
+        "#n/a",
+        "null",
+        "none",
+        "-",
+        "--",
+        "?",
+        "nan(ind)",
+        "-nan(ind)",
+    )
+)
+
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
+# Spaces and apostrophes only ever group digits; a point or a comma may do either job.
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+_GROUPED = {
+    POINT: re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
+    COMMA: re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+}
+_TWO_READINGS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def tidy(cell: str) -> str:
+    """Drop padding, and the marks with which spreadsheets keep a number as text."""
+    return cell.strip().strip("\ufeff\u200b").removeprefix("=").strip("'\" ").replace("−", "-")
+
+
+def plain(cell: str, decimal: str) -> str | None:
+    """Return the number as Python writes it, "nan" for a missing value, or None for other text."""
+    text = tidy(cell).lower()
+    if text in MISSING:
+        return "nan"
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+    elif decimal in _GROUPED and _GROUPED[decimal].fullmatch(text):
+        text = text.replace(COMMA if decimal == POINT else POINT, "")
+    if decimal != POINT:
+        text = text.replace(COMMA, POINT)
+    return text.replace("d", "e") if _PLAIN.fullmatch(text) else None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether the cell is a number in any locale."""
+    if cell.endswith(COMMA) or cell.startswith(COMMA):
+        return False
+    return (plain(cell, POINT) or plain(cell, COMMA) or "nan") != "nan"
+
+
+def value(cell: str, decimal: str) -> float:
+    """Return the number, or NaN for anything else."""
+    text = plain(cell, decimal)
+    return math.nan if text is None else float(text)
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
+    """Return the decimal mark that the cells show, and a cell that stays ambiguous, if any."""
+    marks, doubtful = set(), None
+    for cell in map(tidy, cells):
+        if _TWO_READINGS.fullmatch(cell):
+            doubtful = cell if COMMA in cell else doubtful
+        elif POINT in cell or COMMA in cell:
+            readings = [mark for mark in (POINT, COMMA) if plain(cell, mark)]
+            last = cell[max(cell.rfind(POINT), cell.rfind(COMMA))]
+            # Several points with no comma are more often a spreadsheet's damage than a grouping.
+            if readings and cell.count(last) == 1:
+                marks.add(last)
+    if len(marks) == 2:
+        return EITHER, None
+    return (marks.pop(), None) if marks else (POINT, doubtful)

@@ -1,0 +1,45 @@
+"""What every kind of table offers to the code that gives its columns a meaning."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from imu_cal_nav.core.samples import Floats, Stamps
+
+NO_STAMP = np.iinfo(np.int64).min
+MAX_STAMP = 9 * 10**18
+
+
+class TimeColumn(NamedTuple):
+    """A column to read as whole nanoseconds, with no detour through floats."""
+
+    column: int
+    power: int = 9  # of ten, from the column's unit to nanoseconds
+    date_order: str | None = None  # set where the cells are dates or times of day
+
+
+class Block(NamedTuple):
+    """Consecutive rows. An empty cell is NaN or NO_STAMP."""
+
+    values: Floats  # (n, columns asked for)
+    stamps: Stamps  # (n, time columns asked for)
+
+
+class Table(Protocol):
+    """Rows of cells, streamed in blocks."""
+
+    place: str
+    names: list[str] | None
+    width: int
+    row_count_hint: int | None
+    rate: float | None  # Hz, where the file states one
+
+    def sample(self, column: int) -> list[str]:
+        """Return a column's first filled cells: numbers as Python writes them, or other text."""
+
+    def alternate(self, first: int, second: int) -> bool:
+        """Tell whether two columns mostly fill different rows."""
+
+    def blocks(self, columns: Sequence[int], times: Sequence[TimeColumn]) -> Iterator[Block]:
+        """Read those columns from the first row on."""

@@ -1,0 +1,253 @@
+"""Read the rows of a text table: compiled where a long file is clean, cell by cell where not."""
+
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import Stamps
+from imu_cal_nav.core.text import BLOCK_BYTES, decode, line_blocks
+from imu_cal_nav.recordings.source import Request
+from imu_cal_nav.recordings.tables import dates, numbers
+from imu_cal_nav.recordings.tables.layout import COMMENT, Layout, find_layout, is_value, split
+from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
+
+# Below this size, loading the compiled scanner takes longer than it saves.
+COMPILE_FROM_BYTES = 3 * BLOCK_BYTES
+
+_HEAD_LINES = 2000
+_SAMPLE_CELLS = 200
+_EXACT_IN_FLOAT = 2.0**50
+_Scanner = Callable[[bytes], Block | None]
+
+
+class TextTable:
+    """A delimited text file."""
+
+    rate: float | None = None
+
+    def __init__(self, path: Path, request: Request, layout: Layout | None = None) -> None:
+        self.place = str(path)
+        self._path, self._request = path, request
+        start = b"".join(itertools.islice(line_blocks(path, []), 2))
+        lines = _lines(b"\n".join(start.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]))
+        self._layout = layout or find_layout(lines, self.place)
+        self.names, self.width = self._layout.names, self._layout.width
+        rows = (
+            split(line, self._layout.delimiter)
+            for line in lines[self._layout.first_row :]
+            if not COMMENT.match(line)
+        )
+        self._head = [row for row in rows if any(map(is_value, row))]
+        self._decimal = self._decimal_mark()
+        size = path.stat().st_size
+        self._long = size > COMPILE_FROM_BYTES or len(start) > max(size, BLOCK_BYTES)
+        self.row_count_hint: int | None = None
+        if len(start) <= size:  # else it is compressed
+            self.row_count_hint = round(size * start.count(b"\n") / len(start))
+
+    def sample(self, column: int) -> list[str]:
+        """Return a column's first filled cells: numbers as Python writes them, or other text."""
+        cells = (row[column] for row in self._head if column < len(row))
+        texts = (numbers.plain(cell, self._decimal) or numbers.tidy(cell) for cell in cells)
+        return list(itertools.islice((text for text in texts if text != "nan"), _SAMPLE_CELLS))
+
+    def alternate(self, first: int, second: int) -> bool:
+        """Tell whether two columns mostly fill different rows."""
+        filled = [
+            sum(
+                numbers.tidy(row[column]).lower() not in numbers.MISSING
+                for column in (first, second)
+            )
+            for row in self._head
+            if max(first, second) < len(row)
+        ]
+        return filled.count(1) > filled.count(2)
+
+    def blocks(self, columns: Sequence[int], times: Sequence[TimeColumn]) -> Iterator[Block]:
+        """Read those columns from the first row on."""
+        scan = None
+        if self._long and not any(time.date_order for time in times):
+            from imu_cal_nav.recordings.tables.scanner import scanner
+
+            scan = scanner(self._layout.delimiter, self._decimal, self.width, columns, times)
+        return self._blocks(columns, times, scan)
+
+    def _blocks(
+        self, columns: Sequence[int], times: Sequence[TimeColumn], scan: _Scanner | None
+    ) -> Iterator[Block]:
+        damage: list[str] = []
+        line, previous = 1, b""
+        used = [*columns, *(time.column for time in times)]
+        for data in line_blocks(self._path, damage):
+            if line <= self._layout.first_row:
+                *titles, data = data.split(b"\n", self._layout.first_row + 1 - line)
+                line += len(titles)
+            if not data or not (data.endswith(b"\n") or self._is_whole(data, previous, line, used)):
+                continue
+            block = scan(data) if scan and data.endswith(b"\n") else None
+            block = block or self._parse_clean(data, columns, times)
+            yield block or self._parse(data, line, columns, times)
+            line, previous = line + data.count(b"\n"), data
+        for note in damage:
+            self._request.note(note)
+
+    def _decimal_mark(self) -> str:
+        chosen = self._request.options.decimal
+        if chosen is not None:
+            return numbers.POINT if chosen == "point" else numbers.COMMA
+        cells = itertools.chain.from_iterable(self._head[:: len(self._head) // 40 + 1])
+        mark, doubtful = numbers.decimal_mark(cells)
+        if doubtful is not None:
+            raise InputError(
+                f"{self.place}: the comma in {doubtful} may mark decimals or thousands; "
+                "give --decimal comma or --decimal point"
+            )
+        return mark
+
+    def _is_whole(self, data: bytes, previous: bytes, line: int, used: list[int]) -> bool:
+        """Judge a last line that has no line feed: a logger may have stopped within a number."""
+        delimiter = self._layout.delimiter
+        cells = split(decode(data), delimiter)
+        above = [split(text, delimiter) for text in _lines(previous[-20_000:])[1:]]
+        above = [row for row in above if len(row) >= len(cells) and any(map(is_value, row))]
+        if COMMENT.match(decode(data)) or not above:
+            return True
+        last = len(cells) - 1
+        whole = len(cells) >= min(map(len, above))
+        if whole and last in used:
+            lengths = [_written_length(row[last]) for row in above]
+            length = _written_length(cells[last])
+            whole = length >= min(lengths) and numbers.plain(cells[last], self._decimal) is not None
+            whole = whole or (dates.is_moment(cells[last]) and length >= min(lengths))
+            if whole and length < sorted(lengths)[len(lengths) // 2]:
+                self._request.note(
+                    f"{self.place}: line {line} has no line ending, so its last number may be cut"
+                )
+        if not whole and data.strip():
+            self._request.note(f"{self.place}: line {line}, the last, is cut off and left out")
+        return whole
+
+    def _parse_clean(
+        self, data: bytes, columns: Sequence[int], times: Sequence[TimeColumn]
+    ) -> Block | None:
+        """Convert whole columns at once, or return None if any line needs a closer look."""
+        text = decode(data)
+        grouped = self._decimal == numbers.COMMA and numbers.POINT in text
+        commented = any(mark in text for mark in "#%/") and COMMENT.search(text)
+        if grouped or commented or '"' in text or any(time.date_order for time in times):
+            return None
+        if self._decimal != numbers.POINT and self._layout.delimiter != numbers.COMMA:
+            text = text.replace(numbers.COMMA, numbers.POINT)
+        rows = [split(line, self._layout.delimiter) for line in text.split("\n") if line]
+        if set(map(len, rows)) != {self.width}:
+            return None
+        try:
+            return _block(rows, columns, times)
+        except (ValueError, ArithmeticError):
+            return None
+
+    def _parse(
+        self, data: bytes, first_line: int, columns: Sequence[int], times: Sequence[TimeColumn]
+    ) -> Block:
+        orders = {time.column: time.date_order for time in times}
+        powers = {time.column: time.power for time in times}
+        used = [*columns, *orders]
+        # Cells may be left off the end of a row only where the table's first rows do the same.
+        shortest = min(self.width, self._usual_shortest_row())
+        lines = _lines(data.removesuffix(b"\n"))
+        rows = []
+        for number, line in enumerate(lines, first_line):
+            cells = [] if COMMENT.match(line) else split(line, self._layout.delimiter)
+            where = f"{self.place}: line {number}"
+            if not any(map(is_value, cells)):
+                words = [numbers.tidy(cell) for cell in cells if cell.strip()]
+                if words and not set(words) <= set(self.names or ()):
+                    self._request.note(f"{self.place}: lines of text among the rows are left out")
+                continue
+            if len(cells) < shortest or any(map(str.strip, cells[self.width :])):
+                if len(cells) < shortest and self._is_last_row(number):
+                    self._request.note(f"{where}, the last, is cut off and left out")
+                    continue
+                raise InputError(
+                    f"{where} has {len(cells)} cells where the table has {self.width}; "
+                    "mend or remove that line"
+                )
+            cells += [""] * (self.width - len(cells))
+            for column in used:
+                cells[column] = self._cell(cells, column, orders.get(column), where)
+                if (
+                    column in powers
+                    and abs(float(cells[column])) * 10 ** powers[column] > MAX_STAMP
+                ):
+                    raise InputError(f"{where}: the time {cells[column]} is out of range")
+            rows.append(cells)
+        return _block(rows, columns, times)
+
+    def _cell(self, cells: list[str], column: int, date_order: str | None, where: str) -> str:
+        text = numbers.plain(cells[column], self._decimal)
+        if date_order and text != "nan":
+            stamp = dates.nanoseconds(cells[column], date_order)
+            text = None if stamp is None else str(stamp)
+        if text is None:
+            name = self.names[column] if self.names else str(column + 1)
+            kind = "a date or time" if date_order else "a number"
+            raise InputError(
+                f"{where}, column {name}: '{cells[column].strip()[:40]}' is not {kind}; "
+                "mend or empty that cell"
+            )
+        return text
+
+    def _usual_shortest_row(self) -> int:
+        lengths = sorted(map(len, self._head))
+        return lengths[len(lengths) // 4] if len(lengths) > 3 else self.width
+
+    def _is_last_row(self, number: int) -> bool:
+        lines = (line for data in line_blocks(self._path, []) for line in data.splitlines())
+        return not any(line.strip() for line in itertools.islice(lines, number, None))
+
+
+def _lines(data: bytes) -> list[str]:
+    """Decode lines. A quoted cell that spans several stays on its first; the others go blank."""
+    lines = decode(data).split("\n")
+    if b'"' not in data:
+        return lines
+    for start, line in enumerate(lines):
+        if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
+            following = enumerate(lines[start + 1 : start + 5], start + 1)
+            end = next((index for index, text in following if text.count('"') % 2), start)
+            if end > start and not re.search(r'(?:^|[,;\t|])"[^",;\t|][^"]*$', lines[end]):
+                lines[start : end + 1] = [" ".join(lines[start : end + 1]), *[""] * (end - start)]
+    return lines
+
+
+def _written_length(cell: str) -> int:
+    """Count the characters from the decimal mark on, or the digits of a whole number."""
+    text = cell.strip().lstrip("+-")
+    mark = max(text.rfind("."), text.rfind(","))
+    return len(text) if mark < 0 else 100 + len(text) - mark
+
+
+def _block(rows: list[list[str]], columns: Sequence[int], times: Sequence[TimeColumn]) -> Block:
+    block = Block(np.empty((len(rows), len(columns))), np.empty((len(rows), len(times)), np.int64))
+    for slot, column in enumerate(columns):
+        block.values[:, slot] = [float(row[column] or "nan") for row in rows]
+    for slot, time in enumerate(times):
+        block.stamps[:, slot] = _stamps([row[time.column] or "nan" for row in rows], time.power)
+    return block
+
+
+def _stamps(cells: list[str], power: int) -> Stamps:
+    scaled = np.array([float(cell) for cell in cells]) * 10.0**power
+    if np.any(np.abs(scaled) > MAX_STAMP):
+        raise OverflowError
+    stamps = np.full(len(cells), NO_STAMP)
+    small = np.abs(scaled) < _EXACT_IN_FLOAT
+    stamps[small] = np.rint(scaled[small])
+    large = np.flatnonzero(np.abs(scaled) >= _EXACT_IN_FLOAT)
+    stamps[large] = [round(Decimal(cells[row]).scaleb(power)) for row in large.tolist()]
+    return stamps
