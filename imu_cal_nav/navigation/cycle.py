@@ -55,7 +55,11 @@ def run_tick(memory: Memory, number: int) -> None:
 
     if best["hypotheses"] and not math.isfinite(best["place"][0] + best["heading_variance"]):
         best["hypotheses"], best["doubt"] = 0, math.inf
-    starting = best["hypotheses"] == 0 or number <= SETTLE_TICKS or best["doubt"] > _DOUBT_LIMIT
+    settling = number <= SETTLE_TICKS
+    if settling and not math.isnan(model["start_level"][0]):
+        put_vector(tick["level"], 0, vector_at(model["start_level"], 0))
+        settling = False
+    starting = best["hypotheses"] == 0 or settling or best["doubt"] > _DOUBT_LIMIT
     recent = _between(memory, tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S, tick["time"])
     fix = _last_fix(recent) if starting else -1
     if fix >= 0:
@@ -129,11 +133,12 @@ def _start(
     failed = navs[0]["doubt"] > _DOUBT_LIMIT
     start_filter(navs, covs, model, start_cov, tick, sample, fix)
     navs[0]["resets"] += failed
-    if failed or math.isnan(model["start_yaw"]):
+    if math.isnan(model["start_yaw"]):
         # Only wheels say which way is forward, and only an IMU that is not upright is suspect.
         suspect = failed or norm(likely_mounting(vector_at(tick["level"], 0))) > 0
         guess = suspect and model["vehicle"] == CAR and not model["mounting_known"]
         spread(navs, covs, MOUNTINGS if guess else 1)
+    model["start_level"][0] = model["start_yaw"] = math.nan  # hindsight holds for one start
 
 
 @kernel

@@ -24,6 +24,8 @@ from imu_cal_nav.navigation.memory import (
     Memory,
 )
 
+_TICKS_PER_RETIREMENT = 32
+
 
 @kernel
 def feed(
@@ -70,8 +72,9 @@ def feed(
         if complete:
             finish_tick(stream, tally, ticks)
             _run_and_keep(memory, number)
-            kept_s = max(model["max_latency"], OLDEST_START_S) + (SETTLE_TICKS + 2) * TICK_S
-            retire(memory, stream["time"] - kept_s)
+            if number % _TICKS_PER_RETIREMENT == 0:
+                kept_s = max(model["max_latency"], OLDEST_START_S) + (SETTLE_TICKS + 2) * TICK_S
+                retire(memory, stream["time"] - kept_s)
         if best["hypotheses"]:
             write_estimate(best, model, stream["lag"], tally["earlier_resets"], estimates[written])
             out_stamps[written] = stamp_ns

@@ -1,8 +1,11 @@
 """Notices from arrival times that GNSS is stamped on another clock than the IMU, and mends it."""
 
 from collections import deque
+from dataclasses import replace
 
-from imu_cal_nav.core.samples import NS_PER_S
+import numpy as np
+
+from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _FIXES = 5
@@ -52,3 +55,23 @@ class GnssClock:
                 "times are used: have the driver stamp its messages"
             )
         return imu_ns
+
+
+def on_imu_clock(
+    recording: Recording, settings: FusionSettings, first: ImuSeries
+) -> tuple[Recording, list[str]]:
+    """Mend GNSS stamps as the node would, where the recorder kept arrival times; say what changed."""
+    fixes, clock = recording.fixes, GnssClock(settings)
+    if fixes is None or fixes.arrival_ns is None or first.arrival_ns is None:
+        return recording, []
+    imu_ahead_ns = int(np.median((first.stamp_ns - first.arrival_ns)[:20]))
+    for row in np.flatnonzero(fixes.status >= 0)[:50]:
+        clock.observe(int(fixes.stamp_ns[row]), int(fixes.arrival_ns[row]) + imu_ahead_ns)
+    for name in ("fixes", "gnss_velocity"):
+        series = getattr(recording, name)
+        if series is not None and series.arrival_ns is not None:
+            imu_ns = series.arrival_ns + imu_ahead_ns
+            stamps = map(clock.mended, map(int, series.stamp_ns), map(int, imu_ns))
+            series = replace(series, stamp_ns=np.fromiter(stamps, np.int64, len(series)))
+            recording = replace(recording, **{name: series})
+    return recording, clock.warnings

@@ -230,7 +230,8 @@ MODEL = record_type(
     ("adapt_noise", "?"),
     ("gate",),
     ("start_tilt_std",),
-    ("start_yaw",),  # NaN: unknown
+    floats("start_level", 3),  # this and the yaw are NaN unless hindsight has found them
+    ("start_yaw",),
     ("start_yaw_std",),
     ("max_latency",),
     ("accept_unknown_status", "?"),

@@ -137,7 +137,7 @@ def _set_behaviour(record: Record, settings: FusionSettings) -> None:
     vehicle = VEHICLE_PRIORS[settings.vehicle]
     record["vehicle"] = vehicle.code
     record["start_tilt_std"] = vehicle.start_tilt_std
-    record["start_yaw"] = math.nan
+    record["start_level"] = record["start_yaw"] = math.nan
     record["use_motion_model"] = settings.use_motion_model
     record["use_rest_updates"] = settings.use_rest_updates
     record["adapt_noise"] = settings.adapt_noise

@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, Trajectory, concatenate
 from imu_cal_nav.navigation import engine, layout
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
+from imu_cal_nav.navigation.gnss_clock import on_imu_clock
 from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
@@ -60,28 +62,29 @@ class FusionRun:
             getattr(self.settings, "base_link_frame", "base_link"),
         )
         self.settings = with_transforms(self.settings, recording.static_transforms, *frames)
-        schedule = Schedule(recording, self.settings, first, causal=not self._smooth)
+        recording, self.notes = on_imu_clock(recording, self.settings, first)
+        schedule = Schedule(recording, self.settings, causal=not self._smooth)
         # Going back over late measurements costs a copy of the filter each tick.
         delay = self.settings.gnss_delay + max(self.settings.gnss_velocity_delay, 0.0)
         waits = not self._smooth and delay > 0
         timing = self.settings if waits else replace(self.settings, max_latency=0.0)
         model = build_model(timing, self._profile, schedule.aids)
         player = Player(allocate(model, logged=True))
-        self._log.seek(0), self._log.truncate()
+        self._log.truncate(self._log.seek(0))
         self.__dict__.pop("aid_log", None)
 
         if self._smooth:
             from imu_cal_nav.navigation.smoother import smooth, use_hindsight
 
             use_hindsight(model, self._samples(), schedule)
-            pieces = smooth(player, _chain(first, samples), schedule, self._after_pause)
+            pieces = smooth(player, chain([first], samples), schedule, self._after_pause)
         else:
-            pieces = self._forward(player, _chain(first, samples), schedule)
+            pieces = self._forward(player, chain([first], samples), schedule)
         rows = 0
         for piece in pieces:
             rows += len(piece)
             yield piece
-        self._finish(player.memory, schedule, first, rows)
+        self._finish(player.memory, first, rows)
 
     @cached_property
     def aid_log(self) -> Record:
@@ -112,11 +115,11 @@ class FusionRun:
         self._log.write(memory.log[: tally["logged"]].view(np.uint8))
         tally["logged"] = 0
 
-    def _finish(self, memory: Memory, schedule: Schedule, first: ImuSeries, rows: int) -> None:
+    def _finish(self, memory: Memory, first: ImuSeries, rows: int) -> None:
         engine.flush_queue(memory)
         self._after_pause(memory)
         self.status = read_status(memory, self.settings)
-        self.notes = schedule.notes + Checks(memory, self.settings).new_warnings()
+        self.notes += Checks(memory, self.settings).new_warnings()
         if not rows:
             raise InputError(f"{self._recording.name}: {self._why_no_start(first)}")
         if self.status.skipped:
@@ -152,11 +155,6 @@ class FusionRun:
                 f"by their motion, fixes are stamped {offset:.1f} s later than the IMU: "
                 f"set gnss_delay: {offset:.2f}"
             )
-
-
-def _chain(first: ImuSeries, rest: Iterator[ImuSeries]) -> Iterator[ImuSeries]:
-    yield first
-    yield from rest
 
 
 def fuse(

@@ -1,20 +1,18 @@
 """Hands a recording's measurements to the engine in the order in which they became known."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from imu_cal_nav.core.samples import (
     NS_PER_S,
-    FixSeries,
     Floats,
     ImuSeries,
     Recording,
-    Series,
     Stamps,
 )
 from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.gnss_clock import GnssClock
 from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.model import enabled_aids
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -35,53 +33,18 @@ class _Source:
 class Schedule:
     """A recording whose time jumps back, as a looped bag's does, has one lap per timeline."""
 
-    def __init__(
-        self, recording: Recording, settings: FusionSettings, first: ImuSeries, causal: bool
-    ) -> None:
-        self.notes: list[str] = []
-        self.aids = {layout.GNSS_POSITION}
-        self._laps: list[list[_Source]] = []
+    def __init__(self, recording: Recording, settings: FusionSettings, causal: bool) -> None:
         enabled = enabled_aids(settings)
-        for aid, series, values, std in self._series(recording, settings, first):
-            if aid in enabled and len(series):
+        self.aids = enabled & {layout.GNSS_POSITION, layout.IMU_ORIENTATION}
+        self._laps: list[list[_Source]] = []
+        for aid, stamp_ns, values, std in _columns(recording):
+            if aid in enabled and len(stamp_ns):
                 self.aids.add(aid)
-                known_ns = series.stamp_ns - _known_early_ns(aid, settings, causal)
+                known_ns = stamp_ns - _known_early_ns(aid, settings, causal)
+                laps = _timelines(known_ns)
                 self._laps.append(
-                    [
-                        _Source(aid, known_ns[rows], rows, series.stamp_ns, values, std)
-                        for rows in _timelines(known_ns)
-                    ]
+                    [_Source(aid, known_ns[rows], rows, stamp_ns, values, std) for rows in laps]
                 )
-        self.aids |= enabled & {layout.IMU_ORIENTATION}
-
-    def _series(
-        self, recording: Recording, settings: FusionSettings, first: ImuSeries
-    ) -> list[tuple[int, Series, tuple[Floats, ...], Floats | None]]:
-        found: list[tuple[int, Series, tuple[Floats, ...], Floats | None]] = []
-        clock = GnssClock(settings)
-        if (fixes := recording.fixes) is not None:
-            _observe(clock, fixes, first)
-            values = fixes.lat_deg, fixes.lon_deg, fixes.alt, fixes.status.astype(float)
-            found.append(
-                (layout.GNSS_POSITION, _mended(clock, fixes, first), values, fixes.std_enu)
-            )
-        if (velocity := recording.gnss_velocity) is not None:
-            mended = _mended(clock, velocity, first)
-            found.append(
-                (layout.GNSS_VELOCITY, mended, tuple(velocity.velocity_enu.T), velocity.std_enu)
-            )
-        scalars = {
-            layout.WHEEL_SPEED: recording.wheel_speed,
-            layout.HEADING: recording.heading,
-            layout.BAROMETER: recording.pressure,
-        }
-        for aid, series in scalars.items():
-            if series is not None:
-                found.append((aid, series, (series.value,), series.std[:, None]))
-        if (field := recording.magnetic_field) is not None:
-            found.append((layout.MAGNETOMETER, field, tuple(field.field_tesla.T), None))
-        self.notes += clock.warnings
-        return found
 
     def due(self, lap: int, after_ns: int, until_ns: int, imu: ImuSeries) -> Record:
         """Return what became known in a span, the orientations of these samples included."""
@@ -108,6 +71,27 @@ class Schedule:
         return joined[np.argsort(joined["known_ns"], kind="stable")]
 
 
+def _columns(r: Recording) -> Iterator[tuple[int, Stamps, tuple[Floats, ...], Floats | None]]:
+    if (fixes := r.fixes) is not None:
+        values = fixes.lat_deg, fixes.lon_deg, fixes.alt, fixes.status.astype(float)
+        yield layout.GNSS_POSITION, fixes.stamp_ns, values, fixes.std_enu
+    if (velocity := r.gnss_velocity) is not None:
+        yield (
+            layout.GNSS_VELOCITY,
+            velocity.stamp_ns,
+            tuple(velocity.velocity_enu.T),
+            velocity.std_enu,
+        )
+    scalars = r.wheel_speed, r.heading, r.pressure
+    for aid, series in zip(
+        (layout.WHEEL_SPEED, layout.HEADING, layout.BAROMETER), scalars, strict=True
+    ):
+        if series is not None:
+            yield aid, series.stamp_ns, (series.value,), series.std[:, None]
+    if (field := r.magnetic_field) is not None:
+        yield layout.MAGNETOMETER, field.stamp_ns, tuple(field.field_tesla.T), None
+
+
 def _known_early_ns(aid: int, settings: FusionSettings, causal: bool) -> int:
     """Return how long before its stamp a measurement may be used.
 
@@ -130,23 +114,3 @@ def _timelines(stamp_ns: Stamps) -> list[Stamps]:
             starts.append(row)
     parts = np.split(np.arange(len(stamp_ns)), starts)
     return [rows[np.argsort(stamp_ns[rows], kind="stable")] for rows in parts]
-
-
-def _imu_time(series: Series, first: ImuSeries) -> Stamps | None:
-    """Return what the IMU's clock showed as each row arrived, if the recorder kept arrivals."""
-    if series.arrival_ns is None or first.arrival_ns is None:
-        return None
-    return series.arrival_ns + int(np.median((first.stamp_ns - first.arrival_ns)[:20]))
-
-
-def _observe(clock: GnssClock, fixes: FixSeries, first: ImuSeries) -> None:
-    if (imu_ns := _imu_time(fixes, first)) is not None:
-        for row in np.flatnonzero(fixes.status >= 0)[:50]:
-            clock.observe(int(fixes.stamp_ns[row]), int(imu_ns[row]))
-
-
-def _mended(clock: GnssClock, series: Series, first: ImuSeries) -> Series:
-    if (imu_ns := _imu_time(series, first)) is None:
-        return series
-    stamps = map(clock.mended, series.stamp_ns.tolist(), imu_ns.tolist())
-    return replace(series, stamp_ns=np.fromiter(stamps, np.int64, len(series)))

@@ -1,0 +1,139 @@
+"""The smoother's recursion over ticks, and its corrections to the samples between them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats, Stamps
+from imu_cal_nav.geometry.earth import moved
+from imu_cal_nav.geometry.rotations import (
+    multiply,
+    put_quat,
+    put_vector,
+    quat_at,
+    quat_from_rotvec,
+    rotate,
+    vector_at,
+)
+from imu_cal_nav.navigation import estimate, layout
+from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
+
+_JITTER = 1e-12  # on the diagonal of a correlation matrix that exact states leave singular
+
+
+@dataclass(frozen=True)
+class Tick:
+    """What the forward filter did in the tick that ends at a row of the estimates."""
+
+    row: int
+    lineage: int
+    transition: Floats
+    prior: Floats
+    posterior: Floats
+    correction: Floats
+    slopes: Floats  # of position, velocity and attitude of base_link
+    delay: float
+    motion: Floats  # the rates of those nine
+
+
+def read_tick(memory: Memory, row: int) -> Tick:
+    """Copy the tick that has just ended."""
+    nav, work = memory.navs[NOW, 0], memory.work
+    rate_n = rotate(tuple(nav["quat_ns"].tolist()), tuple(nav["mean_rate_s"].tolist()))
+    return Tick(
+        row,
+        int(nav["lineage"]),
+        work[TRANSITION].copy(),
+        work[PRIOR].copy(),
+        memory.covs[NOW, 0].copy(),
+        nav["correction"][: work.shape[1]].copy(),
+        work[OUTPUT_SLOPES, :9].copy(),
+        float(nav["state"][memory.model[0]["at_delay"]]),
+        np.concatenate([nav["velocity_n"], nav["past_accel_n"][0], rate_n]),
+    )
+
+
+class BackwardPass:
+    """Takes blocks from last to first. Rows before a block's first tick wait for the next."""
+
+    def __init__(self, model: Record) -> None:
+        size, count = int(model["size"]), int(model["bias_states"])
+        self._at_delay = int(model["at_delay"])
+        self._bias_slopes = np.eye(6, size, layout.GYRO_BIAS)
+        processes = model["at_bias_process"] + np.arange(count)
+        self._bias_slopes[model["bias_axis"][:count], processes] = model["bias_weight"][:count]
+        self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
+        self._later: tuple[Tick, Floats, Floats] | None = None  # with its error and covariance
+
+    def extend(
+        self, stamp_ns: Stamps, estimates: Floats, ticks: list[Tick]
+    ) -> tuple[Stamps, Floats]:
+        """Return the rows that can now be finished, smoothed."""
+        stamp_ns = np.concatenate([stamp_ns, self._waiting[0]])
+        estimates = np.concatenate([estimates, self._waiting[1]])
+        end = len(stamp_ns)
+        for tick in reversed(ticks):
+            self._smooth_rows(tick, estimates[tick.row : end])
+            end = tick.row
+        self._waiting = stamp_ns[:end], estimates[:end]
+        return stamp_ns[end:], estimates[end:]
+
+    def _smooth_rows(self, tick: Tick, rows: Floats) -> None:
+        error, cov = np.zeros(len(tick.correction)), tick.posterior
+        if self._later is not None and self._later[0].lineage == tick.lineage:
+            later, later_error, later_cov = self._later
+            gain = _gain(tick, later)
+            end_error = later_error + later.correction  # of the estimate before its update
+            error = gain @ end_error
+            cov = cov + gain @ (later_cov - later.prior) @ gain.T
+            start, end = (
+                self._shift(tick, error),
+                self._shift(replace(later, delay=tick.delay), end_error),
+            )
+            _correct(rows, start, end)
+            slopes = self._slopes(tick, tick.delay + self._delay_error(error))
+            whole = slopes @ cov @ slopes.T
+            blocks = [whole[at : at + 3, at : at + 3] for at in (0, 3, 6)]
+            rows[:, estimate.POSITION_COV : estimate.MODE] = np.ravel(blocks)
+        self._later = tick, error, cov
+
+    def _delay_error(self, error: Floats) -> float:
+        return float(error[self._at_delay]) if self._at_delay < len(error) else 0.0
+
+    def _slopes(self, tick: Tick, delay: float) -> Floats:
+        slopes = tick.slopes.copy()
+        slopes[:, self._at_delay : self._at_delay + 1] = -tick.motion[:, None] * (delay < 0)
+        return slopes
+
+    def _shift(self, tick: Tick, error: Floats) -> Floats:
+        """The output leads by a negative delay but not by a positive one, which is not linear."""
+        lead_change = max(-tick.delay - self._delay_error(error), 0.0) - max(-tick.delay, 0.0)
+        motion = self._slopes(tick, 0.0) @ error + tick.motion * lead_change
+        return np.concatenate([motion, self._bias_slopes @ error])
+
+
+def _gain(tick: Tick, later: Tick) -> Floats:
+    """Return P·Φᵀ·(P⁻)⁻¹, solved on the correlations, as the states differ by many powers of ten."""
+    std = np.sqrt(np.maximum(np.diag(later.prior), 1e-300))[:, None]
+    correlation = later.prior / std / std.T + _JITTER * np.eye(len(std))
+    return (np.linalg.solve(correlation, later.transition @ tick.posterior / std) / std).T
+
+
+@kernel
+def _correct(rows: Floats, start: Floats, end: Floats) -> None:
+    """Add errors of position, velocity, attitude and biases that change evenly over the rows."""
+    for index in range(len(rows)):
+        row, shift = rows[index], start + (end - start) * (index / len(rows))
+        place = math.radians(row[estimate.LAT]), math.radians(row[estimate.LON]), row[estimate.ALT]
+        lat, lon, alt = moved(place, vector_at(shift, 0))
+        put_vector(row, estimate.LAT, (math.degrees(lat), math.degrees(lon), alt))
+        for axis in range(3):
+            row[estimate.VELOCITY_N + axis] += shift[3 + axis]
+        turn = quat_from_rotvec(vector_at(shift, 6))
+        put_quat(row, estimate.QUAT_NB, multiply(turn, quat_at(row, estimate.QUAT_NB)))
+        for axis in range(6):
+            row[estimate.BIAS + axis] += shift[9 + axis]
