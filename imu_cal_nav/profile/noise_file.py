@@ -1,13 +1,14 @@
 """The `noise:` section of imu.yaml: a list of models, one per temperature."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.settings import Spec, unknown_name
+from imu_cal_nav.core.settings import Spec
+from imu_cal_nav.core.yaml_io import checked_mapping
 from imu_cal_nav.profile.noise import AXES, PROCESS_PARAMETERS, AxisNoise, NoiseModel, ProcessSpec
 
 MAX_PROCESSES = 8  # per axis
@@ -112,22 +113,8 @@ def _list(data: Any, where: str) -> Sequence[Any]:
     return data
 
 
-def _mapping(
-    data: Any, where: str, known: Collection[str], required: Collection[str] = ()
-) -> Mapping[str, Any]:
-    if not isinstance(data, Mapping):
-        raise InputError(f"{where} must be a mapping with keys from {', '.join(known)}")
-    for key in data:
-        if key not in known:
-            raise InputError(f"{where}: {unknown_name('key', key, known)}")
-    for key in required:
-        if key not in data:
-            raise InputError(f"{where}: the key {key!r} is missing")
-    return data
-
-
 def _model(data: Any, where: str) -> NoiseModel:
-    data = _mapping(data, where, (*_LABELS, *UNITS), required=UNITS)
+    data = checked_mapping(data, where, (*_LABELS, *UNITS), required=UNITS)
     labels = {k: spec.checked(f"{where}.{k}", data[k]) for k, spec in _LABELS.items() if k in data}
     gyro, accel = (_triad(data[name], f"{where}.{name}", UNITS[name]) for name in UNITS)
     return NoiseModel(gyro, accel, **labels)
@@ -142,13 +129,13 @@ def _triad(data: Any, where: str, units: str) -> tuple[AxisNoise, AxisNoise, Axi
         if not any(name in data for name in AXES):
             axis = _axis(data, where)
             return axis, axis, axis
-    data = _mapping(data, where, AXES, required=AXES)
+    data = checked_mapping(data, where, AXES, required=AXES)
     x, y, z = (_axis(data[name], f"{where}.{name}") for name in AXES)
     return x, y, z
 
 
 def _axis(data: Any, where: str) -> AxisNoise:
-    data = _mapping(data, where, (*_NUMBERS, *_TABLES, "processes"))
+    data = checked_mapping(data, where, (*_NUMBERS, *_TABLES, "processes"))
     values: dict[str, Any] = _sizes({k: data[k] for k in _NUMBERS if k in data}, where)
     for table in _TABLES:
         values[table] = _sizes(data.get(table, {}), f"{where}.{table}")
@@ -160,7 +147,7 @@ def _axis(data: Any, where: str) -> AxisNoise:
 
 
 def _sizes(data: Any, where: str) -> dict[str, float]:
-    items = _mapping(data, where, _NUMBERS).items()
+    items = checked_mapping(data, where, _NUMBERS).items()
     return {name: _SIZE.checked(f"{where}.{name}", value) for name, value in items}
 
 
@@ -168,7 +155,7 @@ def _process(data: Any, where: str) -> ProcessSpec:
     kinds = Spec(str, "", "", choices=tuple(PROCESS_PARAMETERS))
     kind = kinds.checked(f"{where}.kind", data.get("kind") if isinstance(data, Mapping) else None)
     names = PROCESS_PARAMETERS[kind]
-    data = _mapping(data, where, ("kind", *names), required=names)
+    data = checked_mapping(data, where, ("kind", *names), required=names)
     parameters = {n: _PARAMETERS.get(n, _SIZE).checked(f"{where}.{n}", data[n]) for n in names}
     if kind == "autoregressive":
         coefficients = parameters["coefficients"]
