@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -54,3 +54,13 @@ def refuse_overwriting_input(output: str | Path, inputs: list[str | Path]) -> No
         resolved = Path(source).resolve()
         if final == resolved or (resolved in final.parents and final.exists()):
             raise InputError(f"{output}: this is an input; choose another name for the output")
+
+
+def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
+    """Refuse, before long work, outputs that have no folder or would replace another file named."""
+    taken: list[str | Path] = [name for name in inputs if name]
+    for output in filter(None, outputs):
+        refuse_overwriting_input(output, taken)
+        if not Path(output).resolve().parent.is_dir():
+            raise InputError(f"{output}: cannot write there: its folder does not exist")
+        taken.append(output)
