@@ -1,4 +1,4 @@
-"""Motions on a desk: rest for noise analysis, and poses by hand for calibration."""
+"""Motions on a desk: rest for noise analysis; poses, faces and a warm-up for calibration."""
 
 from dataclasses import replace
 
@@ -8,11 +8,49 @@ from scipy.spatial.transform import Rotation
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.simulation.motion import DEFAULT_ORIGIN, Motion, Origin, ease, scripted
 
+WARMUP_RANGE = (5.0, 55.0)  # °C
+
+# Roll and pitch that turn +z, −z, +y, −y, +x and −x up.
+_FACES_DEG = ((0, 0), (180, 0), (90, 0), (-90, 0), (0, -90), (0, 90))
+
 
 def rest(duration_s: float, seed: int = 0, origin: Origin = DEFAULT_ORIGIN) -> Motion:
     """Stand level, facing a random way."""
     yaw = np.random.default_rng([seed, 4]).uniform(-np.pi, np.pi)
     return replace(scripted(duration_s, rpy=lambda t: (0, 0, yaw), origin=origin), name="rest")
+
+
+def warmup(duration_s: float, seed: int = 0, origin: Origin = DEFAULT_ORIGIN) -> Motion:
+    """Rest while the temperature crosses `WARMUP_RANGE`, ever more slowly."""
+    cold, warm = WARMUP_RANGE
+
+    def temperature(t: Floats) -> Floats:
+        return cold + (warm - cold) * np.expm1(-2 * t / duration_s) / np.expm1(-2)
+
+    return replace(rest(duration_s, seed, origin), name="warmup", temperature=temperature)
+
+
+def faces(duration_s: float, seed: int = 0, origin: Origin = DEFAULT_ORIGIN) -> Motion:
+    """Rest on each of six faces, and turn once counter-clockwise with +z, +y and +x up.
+
+    The duration is shared evenly among ten rests and the nine moves between them.
+    """
+    yaw = np.random.default_rng([seed, 6]).uniform(-np.pi, np.pi)
+    stops = []
+    for index, tilt in enumerate(np.radians(_FACES_DEG)):
+        stops.append((*tilt, yaw))
+        if index % 2 == 0:
+            yaw += 2 * np.pi
+            stops.append((*tilt, yaw))
+    stops.append((0.0, 0.0, yaw))
+    step_s = duration_s / (2 * len(stops) - 1)
+
+    def rpy(t: Floats) -> Floats:
+        starts = step_s * np.arange(1, 2 * len(stops) - 1, 2)
+        done = np.column_stack([ease(t, start, start + step_s) for start in starts])
+        return (stops[0] + done @ np.diff(stops, axis=0)).T
+
+    return replace(scripted(duration_s, rpy=lambda t: list(rpy(t)), origin=origin), name="faces")
 
 
 def poses(

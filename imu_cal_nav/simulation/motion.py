@@ -44,6 +44,7 @@ class Motion:
     origin: Origin = DEFAULT_ORIGIN
     shaking: Callable[[Floats], Floats] = np.ones_like  # the share of the full vibration, 0 to 1
     name: str = "scripted"
+    temperature: Callable[[Floats], Floats] | None = None  # °C; None: the IMU reports none
 
     def __post_init__(self) -> None:
         lat, lon, alt = self.origin

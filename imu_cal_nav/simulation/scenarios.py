@@ -1,14 +1,41 @@
-"""The ready motions by name. Each takes a duration, a seed and an origin."""
+"""The ready motions by name. The table loads without scipy, so that --help is quick."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from imu_cal_nav.simulation import bench, vehicles
-from imu_cal_nav.simulation.motion import Motion
+if TYPE_CHECKING:
+    from imu_cal_nav.simulation.motion import Motion, Origin
 
-SCENARIOS: dict[str, Callable[..., Motion]] = {
-    "car": vehicles.car,
-    "multirotor": vehicles.multirotor,
-    "plane": vehicles.plane,
-    "rest": bench.rest,
-    "poses": bench.poses,
+
+@dataclass(frozen=True)
+class Scenario:
+    """A function of `vehicles` or `bench`, and how it is usually recorded."""
+
+    name: str
+    summary: str
+    duration_s: float
+    on_bench: bool = False  # no GNSS
+    uncalibrated: bool = False
+    shortest_s: float = 1.0
+
+    def motion(self, duration_s: float, seed: int, origin: "Origin") -> "Motion":
+        """Make the motion."""
+        from imu_cal_nav.simulation import bench, vehicles
+
+        return getattr(bench if self.on_bench else vehicles, self.name)(duration_s, seed, origin)
+
+
+SCENARIOS = {
+    scenario.name: scenario
+    for scenario in (
+        Scenario("car", "20 s at rest, then bends, corners, stops and hills", 300),
+        Scenario("multirotor", "10 s at rest, then legs and hovers in wind", 300),
+        Scenario("plane", "turns, climbs and descents at 20 m/s in wind", 300),
+        Scenario("rest", "level and still", 600, on_bench=True),
+        Scenario("poses", "turned by hand", 240, on_bench=True, uncalibrated=True, shortest_s=30),
+        Scenario(
+            "faces", "six faces, three turns", 114, on_bench=True, uncalibrated=True, shortest_s=30
+        ),
+        Scenario("warmup", "still, from 5 to 55 °C", 1800, on_bench=True, uncalibrated=True),
+    )
 }

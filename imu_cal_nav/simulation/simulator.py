@@ -60,7 +60,7 @@ class Simulation:
         imu_times: Floats | None = None,
     ) -> None:
         self.motion, self.sensors, self.profile = motion, sensors or Sensors(), profile
-        self._seed, self._outages, self._imu_times = seed, outages, imu_times
+        self.seed, self.outages, self._imu_times = seed, outages, imu_times
         self._mounting = Rotation.from_euler("xyz", self.sensors.imu_rpy_deg, degrees=True)
         if imu_times is None:
             dt = 1 / self.sensors.imu_rate
@@ -122,12 +122,14 @@ class Simulation:
             if "orientation" in self.sensors.aids:
                 quat_xyzw = Rotation.from_matrix(state.rot_nb @ rot_bs).as_quat()
                 imu = replace(imu, quat_wxyz=np.roll(quat_xyzw, 1, axis=1))
+            if self.motion.temperature is not None:
+                imu = replace(imu, temperature=self.motion.temperature(t))
             if self.profile.calibration is not None:
                 imu = self.profile.calibration.distort(imu)
             yield replace(imu, frame_id=IMU_FRAME)
 
     def _gnss(self) -> dict[str, Any]:
-        sensors, rng = self.sensors, np.random.default_rng([self._seed, 12])
+        sensors, rng = self.sensors, np.random.default_rng([self.seed, 12])
         if not sensors.gnss_rate:
             return {}
         t = np.arange(self._count(sensors.gnss_rate)) / sensors.gnss_rate
@@ -139,7 +141,7 @@ class Simulation:
             velocities.append(aids.gnss_velocity(stamp_ns, antenna, sensors, rng))
             done += len(stamp_ns)
         shown = np.ones(len(t), bool)
-        for start, end in self._outages:
+        for start, end in self.outages:
             shown &= (t < start) | (t > end)
         late_ns = stamps(t + sensors.gnss_delay)
         arrival_ns = late_ns + round(sensors.gnss_latency * NS_PER_S)
@@ -152,7 +154,7 @@ class Simulation:
         return {"fixes": reported(fixes), "gnss_velocity": velocity}
 
     def _aid(self, name: str) -> Series:
-        rng = np.random.default_rng([self._seed, 13, *name.encode()])
+        rng = np.random.default_rng([self.seed, 13, *name.encode()])
         rate, rot_bs = self.sensors.aid_rate, self._mounting.as_matrix()
         parts = []
         for stamp_ns in _pieces(stamps(np.arange(self._count(rate)) / rate)):
