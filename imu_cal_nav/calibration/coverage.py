@@ -18,7 +18,6 @@ RECIPE = "rest the IMU for 4 s on each of its six faces and in 6 or more tilted 
 _SAME_POSE = np.radians(10)
 _NEAR_FACE = np.radians(50)
 _FLAT = 0.08  # thickness of a set of poses over its width
-_SI_TOLERANCE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +40,6 @@ def unit(vectors: Floats) -> Floats:
 def angle_between(a: Floats, b: Floats) -> Floats:
     """Return the angles between rows of vectors."""
     return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1))
-
-
-def is_si(gain: float) -> bool:
-    """Tell whether raw values with this gain were meant to be in SI."""
-    return abs(gain - 1) < _SI_TOLERANCE
 
 
 def is_flat(points: Floats) -> bool:

@@ -34,7 +34,7 @@ def calibrate_gyro(
 ) -> tuple[Fit | None, list[str]]:
     """Return the fit, if anything could be found, and notes. `old` may lend its matrix."""
     if not np.ptp(session.gyro, axis=0).any():
-        return None, ["the gyro's readings never change, so it was not calibrated"]
+        return None, ["the gyro's readings are absent or never change, so it was not calibrated"]
     method = settings.gyro_method
     if settings.turn_rate is not None and method in ("auto", "turn-rate"):
         holds = without_clipped(session, holds)

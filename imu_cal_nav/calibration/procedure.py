@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import MIN_POSES, fit_sphere, is_si
+from imu_cal_nav.calibration.coverage import MIN_POSES, fit_sphere
 from imu_cal_nav.calibration.holds import Holds, find_holds
 from imu_cal_nav.calibration.poses import from_poses
-from imu_cal_nav.calibration.result import Result
+from imu_cal_nav.calibration.result import Fit, Result
 from imu_cal_nav.calibration.schedule import Schedule, load_schedule
 from imu_cal_nav.calibration.session import Session, join
 from imu_cal_nav.calibration.settings import CalibrationSettings
@@ -17,7 +17,8 @@ from imu_cal_nav.calibration.sweep import MIN_SPAN, from_sweep, places, widest_s
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY, normal_gravity
-from imu_cal_nav.profile.calibration import SI_UNITS, TRIADS, Calibration
+from imu_cal_nav.profile.calibration import SI_UNITS, TRIADS, Calibration, is_si
+from imu_cal_nav.profile.model import Profile
 
 # Gains that are a unit, not counts, with the option that says so.
 _UNITS = {"accel": (1 / STANDARD_GRAVITY, "g"), "gyro": (np.degrees(1.0), "deg/s")}
@@ -43,7 +44,9 @@ def calibrate(
     groups = [group for group in groups if places(session, group)[-1] + 1 >= MIN_POSES]
     if len(groups) > 1:
         each = [_at_temperature(session, g, settings, gravity, schedule) for g in groups]
-        result = _combined(each, settings.degree)
+        fits = _combined([result.calibration for result in each], settings.degree)
+        notes = [note for result in each for note in result.all_notes()]
+        result = Result("temperature", fits, gravity, session, notes=notes)
     elif settings.method == "temperature" or (_is_sweep(session, holds, settings) and not groups):
         still = holds.still() if len(holds.still()) else holds
         fits = from_sweep(session, still, old, settings.degree)
@@ -64,21 +67,20 @@ def calibrate(
     return result
 
 
-def combine_calibrations(by_name: Mapping[str, Calibration], degree: int | None = None) -> Result:
-    """Fit temperature terms to finished calibrations. Messages use the names."""
-    fits = {}
-    for name in TRIADS:
-        triads = {key: triad for key, each in by_name.items() if (triad := getattr(each, name))}
-        for key, triad in triads.items():
-            if triad.measured_at is None:
-                raise InputError(
-                    f"{key}: calibration.{name}.measured_at is missing; give --temperatures"
-                )
-        if len(triads) > 1:
-            fits[name] = combine(name, list(triads.values()), degree)
-    if not fits:
-        raise InputError("temperature terms need calibrations at two or more temperatures")
-    return Result("temperature", fits)
+def combine_profiles(by_name: Mapping[str, Profile], settings: CalibrationSettings) -> Result:
+    """Fit temperature terms to profiles made at different temperatures. Messages use the names."""
+    calibrations = []
+    given = _one_each(settings.temperatures, len(by_name))
+    for (key, profile), celsius in zip(by_name.items(), given, strict=True):
+        triads = (profile.calibration or Calibration()).triads()
+        if celsius is not None:
+            triads = {name: replace(triad, measured_at=celsius) for name, triad in triads.items()}
+        if not triads:
+            raise InputError(f"{key}: the profile holds no calibration")
+        if any(triad.measured_at is None for triad in triads.values()):
+            raise InputError(f"{key}: measured_at is missing; give --temperatures")
+        calibrations.append(Calibration(**triads))
+    return Result("temperature", _combined(calibrations, settings.degree))
 
 
 def local_gravity(settings: CalibrationSettings) -> float:
@@ -88,17 +90,19 @@ def local_gravity(settings: CalibrationSettings) -> float:
     return settings.gravity or STANDARD_GRAVITY
 
 
+def _one_each(temperatures: Sequence[float], count: int) -> Sequence[float | None]:
+    if temperatures and len(temperatures) != count:
+        raise InputError(f"--temperatures has {len(temperatures)} values for {count} inputs")
+    return temperatures or [None] * count
+
+
 def _with_temperatures(
     recordings: Sequence[ImuSeries], temperatures: Sequence[float]
-) -> Sequence[ImuSeries]:
-    if not temperatures:
-        return recordings
-    if len(temperatures) != len(recordings):
-        raise InputError(
-            f"--temperatures has {len(temperatures)} values for {len(recordings)} recordings"
-        )
-    pairs = zip(recordings, temperatures, strict=True)
-    return [replace(imu, temperature=np.full(len(imu), value)) for imu, value in pairs]
+) -> list[ImuSeries]:
+    return [
+        imu if value is None else replace(imu, temperature=np.full(len(imu), value))
+        for imu, value in zip(recordings, _one_each(temperatures, len(recordings)), strict=True)
+    ]
 
 
 def _is_sweep(session: Session, holds: Holds, settings: CalibrationSettings) -> bool:
@@ -122,11 +126,12 @@ def _at_temperature(
         raise InputError(f"at {group.temperature.mean():.0f} °C: {error}") from error
 
 
-def _combined(results: list[Result], degree: int | None) -> Result:
-    by_name = {str(index): result.calibration for index, result in enumerate(results)}
-    combined = combine_calibrations(by_name, degree)
-    notes = [note for result in results for note in result.all_notes()]
-    return replace(combined, gravity=results[0].gravity, session=results[0].session, notes=notes)
+def _combined(calibrations: Sequence[Calibration], degree: int | None) -> dict[str, Fit]:
+    found = {name: [t for each in calibrations if (t := getattr(each, name))] for name in TRIADS}
+    fits = {name: combine(name, triads, degree) for name, triads in found.items() if triads[1:]}
+    if not fits:
+        raise InputError("temperature terms need calibrations at two or more temperatures")
+    return fits
 
 
 def _in_same_units(old: Calibration, holds: Holds, gravity: float) -> Calibration:

@@ -1,6 +1,6 @@
 """What a calibration found, and how well it fits."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,15 @@ class Result:
     def calibration(self) -> Calibration:
         """The triads that were calibrated."""
         return Calibration(**{name: fit.triad for name, fit in self.fits.items()})
+
+    def credit(self, source: str) -> None:
+        """Name the source of each part that is new; those that were kept have their own."""
+        for fit in self.fits.values():
+            triad, terms = fit.triad, fit.triad.temperature
+            if terms and self.method == "temperature":
+                triad = replace(triad, temperature=replace(terms, source=source))
+            is_new = triad.method and not triad.source
+            fit.triad = replace(triad, source=source) if is_new else triad
 
     def residuals(self) -> list[Residuals]:
         """Return the residuals of all fits."""

@@ -10,13 +10,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
-from imu_cal_nav.calibration.coverage import angle_between, is_si, unit
+from imu_cal_nav.calibration.coverage import angle_between, unit
 from imu_cal_nav.calibration.gyro_at_rest import Rest
 from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, rms, uncalibrated
 from imu_cal_nav.calibration.turns import Turns
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.profile.calibration import Triad
+from imu_cal_nav.profile.calibration import Triad, is_si
 
 MIN_TURNS = 3
 TILTING = np.radians(15)

@@ -1,17 +1,19 @@
 """The samples of all recordings of one calibration, on one time axis."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import Floats, ImuSeries
+from imu_cal_nav.core.samples import Floats, ImuSeries, Recording, concatenate
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+
+MAX_SAMPLES = 20_000_000
 
 _MIN_SAMPLES = 16
 _BETWEEN_RECORDINGS_S = 1.0
@@ -31,8 +33,32 @@ class Session:
     period: float  # s
 
 
+def read_samples(
+    recordings: Sequence[Recording], advance: Callable[[int], None]
+) -> list[ImuSeries]:
+    """Read recordings whole, within `MAX_SAMPLES`, and report each chunk's length."""
+    samples, total = [], 0
+    for recording in recordings:
+        chunks = []
+        for chunk in recording.imu_chunks():
+            chunks.append(replace(chunk, quat_wxyz=None, arrival_ns=None))
+            total += len(chunk)
+            advance(len(chunk))
+            if total > MAX_SAMPLES:
+                raise InputError(
+                    f"{recording.name}: more than the limit of {MAX_SAMPLES:,} samples for a "
+                    "calibration; record at a lower rate"
+                )
+        samples.append(concatenate(chunks))
+    return samples
+
+
 def join(recordings: Sequence[ImuSeries]) -> Session:
     """Put recordings end to end, with a gap between them."""
+    if all(np.isnan(imu.accel).all() for imu in recordings):
+        raise InputError("there are no accelerometer samples, which every method needs")
+    if all(np.isnan(imu.gyro).all() for imu in recordings):
+        recordings = [replace(imu, gyro=np.zeros_like(imu.gyro)) for imu in recordings]
     finite = [imu[np.isfinite(imu.gyro + imu.accel).all(axis=1)] for imu in recordings]
     parts = [imu for imu in finite if len(imu) >= _MIN_SAMPLES]
     if not parts:

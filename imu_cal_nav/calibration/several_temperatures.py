@@ -72,6 +72,7 @@ def combine(name: str, triads: Sequence[Triad], degree: int | None) -> Fit:
         measured_at=reference,
         uncertainty={"matrix": np.maximum(matrix_std, np.diag(scale_std[0])), "bias": bias_std[0]},
         method=method,
+        source="",
     )
     unit, factor = _BIAS_UNITS[name]
     residuals = [

@@ -6,14 +6,14 @@ the box or fixture.
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import FACES, Sphere, is_si, missing_faces, nearest_face
+from imu_cal_nav.calibration.coverage import FACES, Sphere, missing_faces, nearest_face
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import fit_linear
 from imu_cal_nav.calibration.result import Fit, gravity_residuals, rms
 from imu_cal_nav.calibration.session import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.profile.calibration import Triad
+from imu_cal_nav.profile.calibration import Triad, is_si
 
 ON_FACE = np.radians(10)
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import is_si, least_move
+from imu_cal_nav.calibration.coverage import least_move
 from imu_cal_nav.calibration.holds import Holds
 from imu_cal_nav.calibration.result import Fit, Residuals
 from imu_cal_nav.calibration.session import Indices, Session
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.profile.calibration import Calibration, TemperatureTerms, Triad
+from imu_cal_nav.profile.calibration import Calibration, TemperatureTerms, Triad, is_si
 
 MIN_SPAN = 5.0  # °C
 ROOM = 25.0  # °C
@@ -89,6 +89,8 @@ def from_sweep(
         "accel": _triad("accel", blocks, accel, degree),
         "gyro": _triad("gyro", blocks, gyro, degree),
     }
+    if not session.gyro.any():
+        del fits["gyro"]
     if old.accel and old.accel.measured_at is None:
         fits["accel"].notes.append(
             "the profile does not say at what temperature the accelerometers were calibrated, "

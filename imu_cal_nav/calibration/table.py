@@ -6,7 +6,7 @@ one fit over both, weighted for noise and for bias that drifts from step to step
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import Sphere, fit_sphere, is_si
+from imu_cal_nav.calibration.coverage import Sphere, fit_sphere
 from imu_cal_nav.calibration.gyro import without_clipped
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.known_motion import from_known_rates
@@ -17,7 +17,7 @@ from imu_cal_nav.calibration.session import Indices, Session
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE
-from imu_cal_nav.profile.calibration import Triad
+from imu_cal_nav.profile.calibration import Triad, is_si
 
 _UP_TOLERANCE = 0.17  # rad; less than half the paper's step
 _RATE_TOLERANCE = 0.08

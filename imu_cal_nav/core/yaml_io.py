@@ -10,6 +10,7 @@ import yaml
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import unknown_name
+from imu_cal_nav.core.text import read_text
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
@@ -38,27 +39,12 @@ _MINUS = str.maketrans("−–", "--")
 
 def read_yaml(path: str | Path) -> Any:
     """Return a file's one document as plain lists, mappings and scalars; None if it is empty."""
-    return parse_yaml(read_small_text(path), str(path))
-
-
-def read_small_text(path: str | Path) -> str:
-    """Return the text of a settings file of at most `MAX_BYTES`."""
-    try:
-        with open(path, "rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MiB for settings")
-    try:
-        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    return parse_yaml(read_text(path, MAX_BYTES), str(path))
 
 
 def parse_yaml(text: str, where: str) -> Any:
     """As `read_yaml`, from text. `where` starts each message."""
-    text = _DIRECTIVE.sub("", re.sub(r"\r\n?", "\n", text.translate(_TYPOGRAPHY)))
+    text = _DIRECTIVE.sub("", text.translate(_TYPOGRAPHY))
     indents = set(_INDENT.findall(text))
     tabs = any("\t" in indent for indent in indents)
     mixed = tabs and any(" " in indent for indent in indents)

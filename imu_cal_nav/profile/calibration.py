@@ -16,8 +16,14 @@ from imu_cal_nav.core.samples import Floats, ImuSeries
 
 TRIADS = ("accel", "gyro")
 SI_UNITS = {"accel": "m/s^2", "gyro": "rad/s"}
+_SI_TOLERANCE = 0.25
 
 Vector = tuple[float, float, float]
+
+
+def is_si(gain: float) -> bool:
+    """Tell whether raw values with this gain were meant to be in SI."""
+    return abs(gain - 1) < _SI_TOLERANCE
 
 
 def _no_terms() -> Floats:
@@ -104,6 +110,10 @@ class Calibration:
         """Return the triads that are present, by name."""
         return {name: triad for name in TRIADS if (triad := getattr(self, name))}
 
+    def updated(self, new: "Calibration") -> "Calibration":
+        """Return this with the triads that `new` has in place of its own."""
+        return replace(self, **new.triads())
+
     @property
     def uses_temperature(self) -> bool:
         """Whether any term depends on temperature."""
@@ -125,7 +135,7 @@ class Calibration:
 
 
 class SampleCorrector:
-    """`Calibration.correct` for one sample at a time, in plain floats: numpy would cost far more."""
+    """`Calibration.correct` for one sample at a time, in floats: numpy would cost far more."""
 
     def __init__(self, calibration: Calibration | None) -> None:
         calibration = calibration or Calibration()

@@ -1,19 +1,21 @@
 """imu.yaml: reading, checking and writing it. Each tool updates its own part and keeps the rest."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import write_text
 from imu_cal_nav.core.yaml_io import checked_mapping, dump_yaml, parse_yaml, read_yaml
+from imu_cal_nav.profile.calibration import Calibration, is_si
 from imu_cal_nav.profile.calibration_file import (
     calibration_from_data,
     calibration_to_data,
     checked_label,
 )
 from imu_cal_nav.profile.model import Profile
-from imu_cal_nav.profile.noise_file import noise_from_data, noise_to_data
+from imu_cal_nav.profile.noise_file import noise_from_data, noise_to_data, with_model
 
 VERSION = 1
 
@@ -48,6 +50,24 @@ def update_profile(path: str | Path, change: Callable[[Profile], Profile]) -> Pr
     profile = change(existing_profile(path))
     save_profile(path, profile)
     return profile
+
+
+def merged(old: Profile, new: Profile, notes: list[str]) -> Profile:
+    """Return a profile with the parts of another in place of its own, and add notes on losses."""
+    calibration, noise = old.calibration or Calibration(), old.noise
+    for name, triad in (new.calibration or Calibration()).triads().items():
+        before = calibration.triads().get(name)
+        if before and before.temperature and not triad.temperature:
+            if is_si(triad.scale.mean() / before.scale.mean()):
+                triad = replace(triad, temperature=before.temperature)
+                reference = before.temperature.reference
+                notes.append(f"the {name} calibration is taken to hold at {reference:.0f} °C")
+            else:
+                notes.append(f"the {name}'s temperature terms were for other units and are dropped")
+        calibration = replace(calibration, **{name: triad})
+    for model in new.noise:
+        noise = with_model(noise, model)
+    return Profile(old.name or new.name, calibration if calibration.triads() else None, noise)
 
 
 def profile_from_data(data: Any, where: str) -> Profile:

@@ -1,0 +1,183 @@
+"""imu-cal-nav calibrate: find the deterministic errors of an IMU and store them in a profile."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from imu_cal_nav.calibration.settings import CalibrationSettings
+from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
+from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
+from imu_cal_nav.cli.ros_options import add_ros_arguments
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.files import atomic_path, refuse_overwriting_input
+from imu_cal_nav.core.progress import Progress
+
+if TYPE_CHECKING:
+    from imu_cal_nav.calibration.result import Result
+    from imu_cal_nav.profile.calibration import Calibration
+
+EXAMPLE = "imu-cal-nav calibrate poses.csv --latitude 48.1 -o imu.yaml"
+
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+_MOST_NAMED = 4  # recordings, in a profile's source
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument(
+        "recordings",
+        nargs="*",
+        metavar="RECORDING",
+        help="tables, bags or logs of one IMU; or profiles made at different temperatures",
+    )
+    parser.add_argument("-o", "--output", metavar="YAML", help="the profile to create or update")
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        help="a .png, .svg or .pdf, or none (default: the profile's name with _calibration.png)",
+    )
+    parser.add_argument("--report", metavar="HTML", help="also write everything as one page")
+    add_json_argument(parser)
+    group = parser.add_argument_group("calibrating")
+    for name, spec in CalibrationSettings.specs().items():
+        is_list = spec.length is not None
+        group.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=_numbers if is_list else spec.kind,
+            choices=spec.choices or None,
+            default=spec.default,
+            metavar="A,B,…" if is_list else "NAME" if spec.choices else name.split("_")[-1].upper(),
+            help=f"{spec.description}{f' [{spec.unit}]' if spec.unit else ''}"
+            + (f": {', '.join(spec.choices)}" if spec.choices else ""),
+        )
+    add_recording_arguments(parser, aids=False)
+    live = parser.add_argument_group("guided, on a live topic (--imu-topic, or imu/data_raw)")
+    live.add_argument("--live", action="store_true", help="say when to hold and when to turn")
+    live.add_argument(
+        "--raw", metavar="FILE", help="where to keep the samples (default: beside the profile)"
+    )
+    live.add_argument("--poses", type=int, default=18, metavar="N", help="how many (default: 18)")
+    add_ros_arguments(live)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Calibrate, print the result, and write the profile and its plot."""
+    from imu_cal_nav.profile.calibration import Calibration
+    from imu_cal_nav.profile.file import existing_profile
+
+    settings = CalibrationSettings(**{k: getattr(args, k) for k in CalibrationSettings.specs()})
+    if args.live == bool(args.recordings):
+        raise InputError("give either recordings or --live")
+    plot = _plot_path(args)
+    profiles = [p for p in args.recordings if Path(p).suffix.lower() in (".yaml", ".yml")]
+    profiles = [path for path in profiles if Path(path).name != "metadata.yaml"]
+    _check_outputs([args.output, plot, args.report], args.recordings)
+    old = (existing_profile(args.output).calibration if args.output else None) or Calibration()
+    if args.live:
+        from imu_cal_nav.cli.calibrate_live import record
+
+        args.recordings = [record(args)]
+        args.imu_topic = args.temperature_topic = None
+    try:
+        result = (
+            _from_profiles(args, settings) if profiles else _from_recordings(args, settings, old)
+        )
+    except InputError as error:
+        if args.live:
+            raise InputError(f"{error}; the samples are kept in {args.recordings[0]}") from error
+        raise
+    _finish(args, result, old, plot)
+    return 0
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise argparse.ArgumentTypeError("give numbers with commas between, as 5,25,45") from None
+
+
+def _plot_path(args: argparse.Namespace) -> Path | None:
+    if args.plot is None and args.output and not args.output.startswith("/dev/"):
+        return Path(args.output).parent / f"{Path(args.output).stem}_calibration.png"
+    if args.plot in (None, "none"):
+        return None
+    if Path(args.plot).suffix.lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot {args.plot}: the name must end in {', '.join(_PLOT_FORMATS)}")
+    return Path(args.plot)
+
+
+def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
+    """Fail before the work, which for a guided session is the user's."""
+    chosen = [Path(output) for output in outputs if output]
+    if len({path.resolve() for path in chosen}) < len(chosen):
+        raise InputError("the profile, the plot and the report need different names")
+    for path in chosen:
+        refuse_overwriting_input(path, inputs)
+        if path.is_dir() or not path.parent.is_dir():
+            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise InputError(f"{path}: cannot write there: {cause}")
+
+
+def _source(paths: list[Any]) -> str:
+    more = f" and {len(paths) - _MOST_NAMED} more" if len(paths) > _MOST_NAMED else ""
+    return ", ".join(Path(path).resolve().name for path in paths[:_MOST_NAMED]) + more
+
+
+def _from_recordings(
+    args: argparse.Namespace, settings: CalibrationSettings, old: "Calibration"
+) -> "Result":
+    from imu_cal_nav.calibration.procedure import calibrate
+    from imu_cal_nav.calibration.session import read_samples
+    from imu_cal_nav.recordings.reader import open_recordings
+
+    recordings = open_recordings(args.recordings, read_options(args), aids=False, one_triad=True)
+    with Progress("reading", sum(each.imu_count_hint or 0 for each in recordings)) as progress:
+        samples = read_samples(recordings, progress.advance)
+    print_notes(note for recording in recordings for note in recording.notes)
+    try:
+        return calibrate(samples, settings, old)
+    except InputError as error:
+        about_schedule = settings.schedule and str(error).startswith(settings.schedule)
+        place = "" if about_schedule else f"{_source(args.recordings)}: "
+        raise InputError(f"{place}{error}") from error
+
+
+def _from_profiles(args: argparse.Namespace, settings: CalibrationSettings) -> "Result":
+    from imu_cal_nav.calibration.procedure import combine_profiles
+    from imu_cal_nav.profile.file import load_profile
+
+    return combine_profiles({path: load_profile(path) for path in args.recordings}, settings)
+
+
+def _finish(
+    args: argparse.Namespace, result: "Result", old: "Calibration", plot: Path | None
+) -> None:
+    from imu_cal_nav.evaluation import calibration_report as report
+    from imu_cal_nav.profile.file import update_profile
+
+    source = _source(args.recordings)
+    result.credit(source)
+    if args.output:
+        new = old.updated(result.calibration)
+        update_profile(args.output, lambda profile: replace(profile, calibration=new))
+    else:
+        result.notes.append("nothing was stored; give -o imu.yaml")
+    if plot:
+        with atomic_path(plot) as scratch:
+            report.figure(result).savefig(scratch, dpi=120)
+    if args.report:
+        report.write_report(args.report, result, source)
+    print_notes(result.all_notes())
+    written = {"profile": args.output, "plot": plot and str(plot), "report": args.report}
+    if args.json:
+        raw = {"recording": str(args.recordings[0])} if args.live else {}
+        print_json(report.summary(result) | written | raw)
+        return
+    lines = [f"{name}: {value}" for name, value in report.facts(result)]
+    for table in report.tables(result):
+        lines += ["", *table._replace(title=printable(table.title)).text().splitlines()]
+    if any(written.values()):
+        lines += ["", printable(f"Wrote {', '.join(filter(None, written.values()))}")]
+    print("\n".join(lines))

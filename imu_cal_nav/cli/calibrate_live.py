@@ -1,0 +1,42 @@
+"""The recording half of `imu-cal-nav calibrate --live`."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+from imu_cal_nav.calibration.coverage import MIN_POSES
+from imu_cal_nav.calibration.guide import MAX_POSES, Guide
+from imu_cal_nav.cli.output import printable
+from imu_cal_nav.cli.ros_options import prepare_ros
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.recordings.imu_log import SUFFIX
+
+
+def record(args: argparse.Namespace) -> Path:
+    """Guide the user through the poses, and return the file that holds the samples."""
+    if not MIN_POSES <= args.poses <= MAX_POSES:
+        raise InputError(f"--poses must be from {MIN_POSES} to {MAX_POSES}")
+    profile = Path(args.output or "imu")
+    default = profile.parent / f"{profile.stem}_raw_{time.strftime('%Y%m%d_%H%M%S')}{SUFFIX}"
+    path = Path(args.raw or default)
+    if path.exists() or path.resolve() == profile.resolve():
+        raise InputError(f"{path}: that name is taken; choose another for --raw")
+    ros_args = prepare_ros(args)
+    from imu_cal_nav.nodes.guided import GuidedNode
+    from imu_cal_nav.nodes.process import Process
+
+    topics = args.imu_topic or "imu/data_raw", args.temperature_topic or "imu/temperature"
+    with Process(ros_args) as process:
+        node = process.add(GuidedNode(process, *topics, path, Guide(args.poses), _say))
+        _say(f"Waiting for {node.input.topic}. Samples are kept in {path}; Ctrl-C ends early.")
+        process.spin()
+    if not node.input.count:
+        raise InputError(f"nothing was received on {node.input.topic}; name it with --imu-topic")
+    return path
+
+
+def _say(text: str) -> None:
+    # The user is looking at the IMU, not the screen.
+    bell = "\a" if sys.stderr.isatty() and text.startswith("TURN") else ""
+    print(bell + printable(text), file=sys.stderr, flush=True)
