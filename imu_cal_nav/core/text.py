@@ -97,6 +97,12 @@ def byte_blocks(path: str | Path, notes: list[str]) -> Iterator[bytes]:
             yield bytes(data)
 
 
+def is_compressed(path: str | Path) -> bool:
+    """Tell whether `byte_blocks` would decompress the file."""
+    with open(path, "rb") as file:
+        return file.read(8).startswith(tuple(_COMPRESSED))
+
+
 def _narrowed(blocks: Iterator[bytes]) -> Iterator[bytes]:
     """Drop the byte-order mark, and turn UTF-16 and UTF-32 into UTF-8."""
     first = next(blocks, b"")

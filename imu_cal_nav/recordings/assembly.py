@@ -1,14 +1,16 @@
 """Put the sources of one run together as a recording."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import ImuSeries, Recording, concatenate
+from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, concatenate
 from imu_cal_nav.recordings import streams
-from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
+from imu_cal_nav.recordings.options import NO_TOPIC
+from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source
 
 _TRIAD_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
 
@@ -16,12 +18,19 @@ _TRIAD_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
 def assemble(sources: list[Source], request: Request, one_triad: bool) -> Recording:
     """Return the recording. Its first chunk is read here, so that most faults show at once."""
     imu = _imu(sources, request, one_triad)
-    if thermometers := [source.temperature for source in sources if source.temperature]:
+    thermometers = [source.temperature for source in sources if source.temperature]
+    if thermometers:
         imu = streams.with_temperature(imu, concatenate(thermometers))
-    for source in sources:
-        if request.aids and not (source.imu or source.aids or source.temperature):
-            if not source.static_transforms:
-                raise InputError(f"{source.name}: holds no sensor that is known: {source.lacks}")
+    for source in sources if request.aids else ():
+        if not (source.imu or source.aids or source.temperature or source.static_transforms):
+            raise InputError(f"{source.name}: no sensor to read: {source.lacks}")
+    aids = _aids(sources, request) if request.aids else {}
+    found = {sensor: name in aids for sensor, name in AID_FIELDS.items() if request.aids}
+    for sensor, present in (found | {"temperature": bool(thermometers)}).items():
+        if not present and (topic := request.options.topic(sensor)) not in (None, NO_TOPIC):
+            raise InputError(
+                f"{imu.name}: --{sensor}-topic {topic}: no such topic of a fitting type"
+            )
     if next(imu.chunks(), None) is None:
         raise InputError(f"{imu.name}: holds no complete IMU sample")
 
@@ -31,7 +40,7 @@ def assemble(sources: list[Source], request: Request, one_triad: bool) -> Record
     return Recording(
         imu.name,
         chunks,
-        **_aids(sources, request),
+        **aids,
         static_transforms=tuple(item for source in sources for item in source.static_transforms),
         notes=request.notes,
         imu_count_hint=imu.count_hint,
@@ -59,7 +68,8 @@ def _imu(sources: list[Source], request: Request, one_triad: bool) -> ImuStream:
             by_triads.setdefault(stream.triads, []).append(streams.in_si(stream, request))
     joined = {triads: streams.in_sequence(parts) for triads, parts in by_triads.items()}
     if not joined:
-        raise InputError(f"{sources[0].name}: no IMU data: {sources[0].lacks}")
+        causes = "; ".join(f"{source.name}: {source.lacks}" for source in sources)
+        raise InputError(f"no IMU data: {causes}")
     if TRIADS in joined and len(joined) > 1:
         names = " and ".join(stream.name for stream in joined.values())
         raise InputError(f"{names} hold the same sensor; give the files of one run")
@@ -78,19 +88,26 @@ def _imu(sources: list[Source], request: Request, one_triad: bool) -> ImuStream:
 def _aids(sources: list[Source], request: Request) -> dict[str, Any]:
     """Join the parts of each aid. Of two that cover the same time, a separate file wins."""
     aids = {}
-    for name in dict.fromkeys(name for source in sources for name in source.aids):
-        holders = [source for source in sources if name in source.aids]
+    for sensor, name in AID_FIELDS.items():
+        holders = [source for source in sources if source.aids.get(name)]
+        if not holders or request.options.topic(sensor) == NO_TOPIC:
+            continue
         separate = [source for source in holders if not source.imu]
         if separate and len(separate) < len(holders):
             request.note(f"{name.replace('_', ' ')} from {separate[0].name} only")
             holders = separate
-        holders.sort(key=lambda source: int(source.aids[name].stamp_ns[0]))
-        parts = [source.aids[name] for source in holders]
-        for index in range(1, len(parts)):
-            if parts[index].stamp_ns[0] < np.median(parts[index - 1].stamp_ns[-3:]):
-                raise InputError(
-                    f"{holders[index - 1].name} and {holders[index].name} both hold "
-                    f"{name.replace('_', ' ')} of the same time; give one of them"
-                )
-        aids[name] = concatenate(parts)
+        aids[name] = _joined([(source.name, source.aids[name]) for source in holders], name)
+    if (velocity := aids.get("gnss_velocity")) and not velocity.velocity_enu[:, 2].any():
+        velocity.velocity_enu[:, 2] = np.nan  # drivers that do not know it leave it at zero
     return aids
+
+
+def _joined(parts: list[tuple[str, Any]], name: str) -> Any:
+    parts = sorted(parts, key=lambda part: int(part[1].stamp_ns[0]))
+    for (first_file, first), (second_file, second) in itertools.pairwise(parts):
+        if second.stamp_ns[0] < first.stamp_ns[-1] - NS_PER_S // 10:
+            raise InputError(
+                f"{first_file} and {second_file} both hold {name.replace('_', ' ')} "
+                "of the same time; give one of them"
+            )
+    return concatenate([series for _, series in parts])

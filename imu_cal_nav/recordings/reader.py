@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import Recording, Trajectory
+from imu_cal_nav.core.samples import POSE_COLUMNS, Recording, Trajectory
 from imu_cal_nav.recordings.assembly import assemble, runs
-from imu_cal_nav.recordings.formats import read_sources, read_track
+from imu_cal_nav.recordings.formats import read_sources, table_or_source
 from imu_cal_nav.recordings.options import ReadOptions
-from imu_cal_nav.recordings.source import Request, Source
+from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.tables.reader import table_trajectory
 
 __all__ = ["ReadOptions", "open_recording", "open_recordings", "read_trajectory"]
 
@@ -36,8 +39,19 @@ def open_recordings(
 
 
 def read_trajectory(path: str | Path) -> Trajectory:
-    """Read an estimate or a truth. Pose columns that the file lacks are NaN."""
-    return read_track(Path(path), Request(ReadOptions()))
+    """Read an estimate, a truth, or the fixes of a log. Pose columns that the file lacks are NaN."""
+    request = Request(ReadOptions())
+    found = table_or_source(Path(path), request)
+    if not isinstance(found, Source):
+        return table_trajectory(found, request)
+    fixes, velocity = found.aids.get("fixes"), found.aids.get("gnss_velocity")
+    if not fixes:
+        raise InputError(f"{path}: holds no positions")
+    values = unknown(len(fixes), len(POSE_COLUMNS))
+    values[:, :3] = np.column_stack([fixes.lat_deg, fixes.lon_deg, fixes.alt])
+    if velocity and np.array_equal(velocity.stamp_ns, fixes.stamp_ns):
+        values[:, 3:6] = velocity.velocity_enu
+    return Trajectory(fixes.stamp_ns, values, POSE_COLUMNS)[fixes.status >= 0]
 
 
 def _sources(paths: Paths, request: Request) -> list[Source]:

@@ -1,11 +1,7 @@
 """What one file holds, before the files of a run are put together."""
 
-import atexit
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +10,15 @@ from imu_cal_nav.core.samples import Floats, ImuSeries, ScalarSeries, StaticTran
 from imu_cal_nav.recordings.options import ReadOptions
 
 TRIADS = ("gyro", "accel")
+# The field of Recording for each aid, by the word in its --…-topic option.
+AID_FIELDS = {
+    "fix": "fixes",
+    "velocity": "gnss_velocity",
+    "wheel": "wheel_speed",
+    "heading": "heading",
+    "magnetic": "magnetic_field",
+    "pressure": "pressure",
+}
 CHUNK_ROWS = 16_384
 
 
@@ -44,7 +49,8 @@ class ImuStream:
 
     @classmethod
     def of(cls, name: str, imu: ImuSeries) -> "ImuStream":
-        """Stream samples that are already in memory."""
+        """Stream samples that are already in memory, except those that lack a value."""
+        imu = imu[np.isfinite(np.hstack([imu.gyro, imu.accel])).all(axis=1)]
 
         def chunks() -> Iterator[ImuSeries]:
             return (imu[start : start + CHUNK_ROWS] for start in range(0, len(imu), CHUNK_ROWS))
@@ -72,10 +78,3 @@ def unknown(*shape: int) -> Floats:
 def std_from_variance(variance: Floats) -> Floats:
     """Return standard deviations. ROS marks an unknown variance with zero or a negative number."""
     return np.sqrt(np.where(variance > 0, variance, np.nan))
-
-
-def scratch_folder() -> Path:
-    """Return a folder that lasts as long as the process, for unpacked copies of inputs."""
-    folder = tempfile.mkdtemp(prefix="imu_cal_nav-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)

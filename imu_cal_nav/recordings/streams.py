@@ -29,12 +29,18 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
     def converted(chunks: Iterator[ImuSeries]) -> Iterator[ImuSeries]:
         gravity = None
         for chunk in chunks:
+            gyro, accel = (getattr(chunk, triad) * factors.get(triad, 1.0) for triad in TRIADS)
             if gravity is None:
-                gravity = float(np.median(np.linalg.norm(chunk.accel[:2000], axis=1)))
+                gravity = float(np.median(np.linalg.norm(accel[:2000], axis=1)))
             if "accel" not in factors and 0.8 < gravity < 1.2:
                 request.note(
                     f"{stream.name}: the acceleration is about {gravity:.2f}, not 9.8 m/s²; "
                     "if it is in g, give --accel-unit g"
+                )
+            elif gravity < 0.3:
+                request.note(
+                    f"{stream.name}: the acceleration is about {gravity:.2f}, so gravity seems to "
+                    "have been removed; record the accelerometer's own output"
                 )
             # Large numbers on both triads are raw counts, which calibration takes as they are.
             if "gyro" not in factors and gravity < 20 and np.abs(chunk.gyro).max() > _NO_GYRO_READS:
@@ -42,7 +48,6 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
                     f"{stream.name}: the gyro reads over {_NO_GYRO_READS:g} rad/s; "
                     "if it is in degrees, give --gyro-unit deg/s"
                 )
-            gyro, accel = (getattr(chunk, triad) * factors.get(triad, 1.0) for triad in TRIADS)
             yield replace(chunk, gyro=gyro, accel=accel)
 
     return replace(stream, chunks=lambda: converted(stream.chunks()), factors={})

@@ -26,14 +26,34 @@ from imu_cal_nav.recordings.tables.writer import write_rows
 Chunk = TypeVar("Chunk", bound=Series)
 
 _SUFFIXES = {
-    ".tum": "tum", ".geojson": "geojson", ".json": "geojson",
-    ".mcap": "rosbag2", ".db3": "rosbag2", "": "rosbag2",
+    ".tum": "tum",
+    ".geojson": "geojson",
+    ".json": "geojson",
+    ".mcap": "rosbag2",
+    ".db3": "rosbag2",
+    "": "rosbag2",
 }
 # Decimals by the start of a column's name. Each keeps rounding far below the best sensor's error.
 _DECIMALS = {
-    "gx": 12, "gy": 12, "gz": 12, "mx": 12, "my": 12, "mz": 12, "lat": 9, "lon": 9,
-    "alt": 4, "vel_": 5, "roll": 5, "pitch": 5, "yaw": 5, "std_": 5, "bias_a": 6,
-    "temperature": 4, "pressure": 3, "mode": 0, "status": 0,
+    "gx": 12,
+    "gy": 12,
+    "gz": 12,
+    "mx": 12,
+    "my": 12,
+    "mz": 12,
+    "lat": 9,
+    "lon": 9,
+    "alt": 4,
+    "vel_": 5,
+    "roll": 5,
+    "pitch": 5,
+    "yaw": 5,
+    "std_": 5,
+    "bias_a": 6,
+    "temperature": 4,
+    "pressure": 3,
+    "mode": 0,
+    "status": 0,
 }
 _DEFAULT_DECIMALS = 9
 

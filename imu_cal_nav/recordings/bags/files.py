@@ -1,13 +1,15 @@
 """Find and open the files of a bag. Its metadata.yaml is not needed for that."""
 
 import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.text import BLOCK_BYTES, read_text
 from imu_cal_nav.recordings.bags import mcap, ros1, sqlite
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Storage, zstd
-from imu_cal_nav.recordings.source import Request, scratch_folder
+from imu_cal_nav.recordings.source import Request
+from imu_cal_nav.recordings.unpacking import scratch_copy
 
 METADATA = "metadata.yaml"
 
@@ -23,11 +25,15 @@ def is_bag(path: Path, start: bytes) -> bool:
 
 
 def bag_files(folder: Path) -> list[Path]:
-    """Return the bag files of a folder, with bag_10 after bag_9."""
+    """Return the bag files of a folder in order."""
     files = [p for p in folder.iterdir() if _FILE_NAME.search(p.name) and p.is_file()]
     # A recorder that stopped while compressing leaves the whole file beside part of its copy.
-    files = [p for p in files if not p.name.startswith(".") and p.with_suffix("") not in files]
-    return sorted(files, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), p.name))
+    return in_natural_order(p for p in files if p.name[0] != "." and p.with_suffix("") not in files)
+
+
+def in_natural_order(paths: Iterable[Path]) -> list[Path]:
+    """Sort by name, with bag_10 after bag_9."""
+    return sorted(paths, key=lambda p: re.sub(r"\d+", lambda n: n[0].zfill(20), p.name))
 
 
 def open_storages(path: Path, request: Request) -> list[Storage]:
@@ -64,7 +70,7 @@ def _check_against_metadata(folder: Path, files: list[Path], request: Request) -
 def _open(path: Path, request: Request) -> Storage:
     place = str(path)
     if _start(path).startswith(ZSTD_MAGIC):
-        path = _unpacked(path, request)
+        path = scratch_copy(path.stem, _unpacked(path, request))
     start = _start(path)
     for magic, kind in _KINDS.items():
         if start.startswith(magic):
@@ -78,13 +84,9 @@ def _start(path: Path) -> bytes:
         return file.read(16)
 
 
-def _unpacked(path: Path, request: Request) -> Path:
-    """Decompress to a temporary file, since a bag is not read from front to back only."""
-    copy = scratch_folder() / path.stem
-    with zstd().open(path) as packed, copy.open("wb") as file:
+def _unpacked(path: Path, request: Request) -> Iterator[bytes]:
+    with zstd().open(path) as packed:
         try:
-            while piece := packed.read1(BLOCK_BYTES):
-                file.write(piece)
+            yield from iter(lambda: packed.read1(BLOCK_BYTES), b"")
         except (EOFError, zstd().ZstdError):
             request.note(f"{path}: the compressed file is cut short or damaged; read up to there")
-    return copy

@@ -13,19 +13,16 @@ from imu_cal_nav.recordings.bags.files import open_storages
 from imu_cal_nav.recordings.bags.layouts import typestore
 from imu_cal_nav.recordings.bags.messages import TRANSFORMS, TYPES, Messages, series_of
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
-from imu_cal_nav.recordings.options import NO_TOPIC
-from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
+from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source
 from imu_cal_nav.recordings.topics import choose_topic, named_topic
 
-# Sensor: its field in Recording, and the sensor whose neighbouring topics are preferred.
-_AIDS = {
-    "fix": ("fixes", ""),
-    "velocity": ("gnss_velocity", "fix"),
-    "wheel": ("wheel_speed", ""),
-    "heading": ("heading", "fix"),
-    "magnetic": ("magnetic_field", "imu"),
-    "pressure": ("pressure", "imu"),
-}
+# The sensor whose neighbouring topics are preferred.
+_DEVICES = {"velocity": "fix", "heading": "fix"}
+_DEVICES |= dict.fromkeys(("magnetic", "pressure", "temperature"), "imu")
+_STANDARD_PACKAGES = (
+    *("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "std_msgs/", "tf2_msgs/", "rosgraph_msgs/"),
+    *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
+)
 _BATCH_MESSAGES = 8192  # enough to spread the cost of a batch, few enough to stay in the cache
 _MAX_MESSAGE_BYTES = 1 << 24
 _TOPICS_SHOWN = 8
@@ -36,25 +33,24 @@ def read_bag(path: Path, request: Request) -> Source:
     bag = _Bag(path, request)
     imu_topics = bag.imu_topics()
     chosen = {"imu": imu_topics[0] if imu_topics else None}
-    wanted = {"temperature": ("temperature", "imu")} | (_AIDS if request.aids else {})
-    for sensor, (_, device) in wanted.items():
-        beside = chosen.get(device)
+    wanted = ["temperature", *(AID_FIELDS if request.aids else ())]
+    for sensor in wanted:
+        beside = chosen.get(_DEVICES.get(sensor, ""))
         chosen[sensor] = bag.choose(sensor, beside.name if beside else "")
     series, transforms = bag.read_whole({s: t for s in wanted if (t := chosen[s])}, request.aids)
-    if (velocity := series.get("velocity")) and not velocity.velocity_enu[:, 2].any():
-        velocity.velocity_enu[:, 2] = np.nan  # drivers that do not know it leave it at zero
     if (wheel := series.get("wheel")) and not wheel.value.any():
         request.note(f"{path}: the wheel speed is zero throughout and is not used")
         del series["wheel"]
-    names = sorted({topic.name for topic in bag.counts})
-    shown = ", ".join(names[:_TOPICS_SHOWN]) + ", …" * (len(names) > _TOPICS_SHOWN)
+    names = {topic.name for topic in bag.counts}
     return Source(
         str(path),
         [bag.imu_stream(topic) for topic in imu_topics],
-        {_AIDS[sensor][0]: found for sensor, found in series.items() if sensor in _AIDS},
+        {AID_FIELDS[sensor]: found for sensor, found in series.items() if sensor in AID_FIELDS},
         series.get("temperature"),
         transforms,
-        f"no sensor_msgs/Imu among its topics: {shown}" if names else "the bag has no messages",
+        f"no sensor_msgs/Imu among its topics: {_some(names)}"
+        if names
+        else "the bag has no messages",
     )
 
 
@@ -67,16 +63,10 @@ class _Bag:
             self.counts.update(storage.counts)
         others = {t.msgtype for t in self.counts if not t.msgtype.startswith(_STANDARD_PACKAGES)}
         if others:
-            shown = ", ".join(sorted(others)[:_TOPICS_SHOWN]) + ", …" * (
-                len(others) > _TOPICS_SHOWN
-            )
-            request.note(f"{path}: messages of other types are passed over: {shown}")
+            request.note(f"{path}: messages of other types are passed over: {_some(others)}")
 
     def choose(self, sensor: str, beside: str) -> Topic | None:
         candidates = self._candidates(sensor)
-        wanted = self._request.options.topic(sensor)
-        if wanted not in (None, NO_TOPIC):
-            return candidates[named_topic(str(wanted), sensor, candidates, self._place)]
         name = choose_topic(sensor, candidates, self._place, self._request, beside)
         return None if name is None else candidates[name]
 
@@ -188,10 +178,8 @@ class _Bag:
         self._request.note(f"{self._place}: {topic.name}: {text}")
 
 
-_STANDARD_PACKAGES = (
-    *("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "std_msgs/", "tf2_msgs/", "rosgraph_msgs/"),
-    *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
-)
+def _some(names: set[str]) -> str:
+    return ", ".join(sorted(names)[:_TOPICS_SHOWN]) + ", …" * (len(names) > _TOPICS_SHOWN)
 
 
 def _uncompressed(batch: Batch) -> Batch:

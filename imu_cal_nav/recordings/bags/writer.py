@@ -237,7 +237,7 @@ def _fix_part(fixes: Any) -> _Part:
 def _velocity_part(velocity: Any) -> _Part:
     fields = _axes("twist.twist.linear", velocity.velocity_enu)
     fields["twist.covariance"] = _diagonal(velocity.std_enu, 6)
-    return _Part("/gps/vel", types.TWIST_WITH_COVARIANCE, velocity, "gps", fields)
+    return _Part("/gps/velocity", types.TWIST_WITH_COVARIANCE, velocity, "gps", fields)
 
 
 def _wheel_part(speed: Any) -> _Part:

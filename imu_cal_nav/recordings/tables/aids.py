@@ -53,7 +53,9 @@ class _Rows:
     ) -> None:
         optional = (columns.beside(role, needed[0]) for role in extras)
         self.indices = {columns.role(i): i for i in [*needed, *optional] if i is not None}
-        clock = find_clock(columns, columns.group(needed[0]), "imu" if beside_imu else kind)
+        group = columns.group(needed[0])
+        beside_imu = beside_imu and not group.startswith("/")  # a topic has rows of its own
+        clock = find_clock(columns, group, "imu" if beside_imu else kind)
         parts = [(np.empty(0, np.int64), np.empty((0, len(self.indices))))]
         previous = unknown(1, len(needed))
         for stamps, values in timed_rows(columns, list(self.indices.values()), clock):
@@ -96,8 +98,15 @@ def table_aids(columns: Columns, beside_imu: bool) -> dict[str, Any]:
             np.column_stack([rows.stack("vel_e", "vel_n"), up]),
             rows.stack("std_vel_e", "std_vel_n", "std_vel_u"),
         )
+    elif twist := columns.exported_twist("velocity"):
+        rows = _Rows(columns, twist, (), "fix", beside_imu=False)
+        enu = rows.stack("twist_x", "twist_y", "twist_z")
+        aids["gnss_velocity"] = VelocitySeries(rows.stamps, enu, unknown(len(enu), 3))
     elif position and columns.request.options.velocity_topic != NO_TOPIC:
         aids["gnss_velocity"] = _velocity_from_course(columns, position[0], beside_imu)
+    if twist := columns.exported_twist("wheel"):
+        rows = _Rows(columns, twist[:1], (), "other", beside_imu=False)
+        aids["wheel_speed"] = ScalarSeries(rows.stamps, *rows.stack("twist_x", "std_twist").T)
     for name, (sensor, role, std_role) in _SCALARS.items():
         if found := columns.find((role,), sensor):
             # A wheel that stands still reads the same on every row, and each reading counts.
@@ -131,8 +140,8 @@ def _fixes(rows: _Rows, columns: Columns) -> FixSeries:
     if 2 * np.count_nonzero(outside) > np.count_nonzero(lat):
         first = int(np.argmax(outside))
         raise InputError(
-            f"{columns.table.place}: latitude {lat[first]:.10g} and longitude {lon[first]:.10g} are "
-            "out of range; they must be decimal degrees, and not swapped"
+            f"{columns.table.place}: latitude {lat[first]:.10g} and longitude {lon[first]:.10g} "
+            "are out of range; they must be decimal degrees, and not swapped"
         )
     lon = np.where((lon > 180) & (lon <= 360), lon - 360, lon)
     std = np.column_stack(
@@ -141,6 +150,7 @@ def _fixes(rows: _Rows, columns: Columns) -> FixSeries:
     if "var_e" in rows.indices:
         std = std_from_variance(rows.stack("var_e", "var_n", "var_u"))
         std[rows.get("covariance_type") == 0] = np.nan
+    std[std < 0] = np.nan  # phones write -1 for what they do not know
     status = np.clip(np.nan_to_num(rows.get("status")), -2, 2).astype(np.int8)
     status[(rows.get("fix_type") < 2) | (rows.get("quality") == 0)] = -1
     return FixSeries(rows.stamps, lat, lon, rows.get("alt_ellipsoid", "alt"), std, status)

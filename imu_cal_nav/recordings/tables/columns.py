@@ -61,12 +61,22 @@ class Columns:
         found = {role: self.indices(role) for role in roles}
         if not any(found.values()) or self.request.options.topic(sensor) == NO_TOPIC:
             return None
+        try:
+            return self._one_each(found, sensor)
+        except InputError as error:
+            if sensor in ("imu", "fix") or self.request.options.topic(sensor):
+                raise
+            self.request.note(f"{error}; until then they are not used")
+            return None
+
+    def _one_each(self, found: dict[str, list[int]], sensor: str) -> list[int] | None:
+        roles = list(found)
         if missing := [role for role in roles if not found[role]]:
             present = ", ".join(self.name(i) for indices in found.values() for i in indices[:1])
-            problem = f"{self.table.place}: there is {present} but no {', '.join(missing)}"
-            if sensor in ("imu", "fix"):
-                raise InputError(f"{problem}; mend the header or give --columns")
-            return None
+            raise InputError(
+                f"{self.table.place}: there is {present} but no {', '.join(missing)}; "
+                "mend the header or give --columns"
+            )
         groups = [{self.group(index) for index in indices} for indices in found.values()]
         shared = set.intersection(*groups)
         group: str | None = None
@@ -86,6 +96,15 @@ class Columns:
                 )
         return [indices[0] for indices in chosen]
 
+    def exported_twist(self, sensor: str) -> list[int] | None:
+        """Return x, y and z of the twist whose topic, or else file, is named like that sensor."""
+        stem = Path(self.table.place).name.partition(".")[0]
+        groups = [self.group(index) for index in self.indices("twist_x")]
+        topics = {group if group.startswith("/") else stem: group for group in groups}
+        topic = choose_topic(sensor, topics, self.table.place, self.request)
+        found = [self.indices(f"twist_{axis}", topics[topic]) for axis in "xyz"] if topic else []
+        return [indices[0] for indices in found] if found and all(found) else None
+
     def beside(self, role: str, anchor: int) -> int | None:
         """Return an optional column of numbers that belongs with another, if there is one."""
         group = self.group(anchor)
@@ -93,6 +112,7 @@ class Columns:
         if not options and not group.startswith("/"):
             options = self.indices(role, "") or self.indices(role)
         if len(options) > 1:
+            options.sort(key=lambda index: not re.search("imu|gyr", self.group(index).lower()))
             names = ", ".join(map(self.name, options))
             self.request.note(f"{self.table.place}: of {names}, the first is used")
         if not options:

@@ -43,6 +43,7 @@ def timed_rows(
 def celsius(columns: Columns, index: int, values: Floats) -> Floats:
     """Convert a temperature column."""
     unit = units.simplified(columns.unit(index))
+    unit = unit if unit.isascii() else unit[-1]  # a degree sign from another code page
     return values * (units.factor("temperature", unit) or 1) + units.CELSIUS_OFFSETS.get(unit, 0)
 
 

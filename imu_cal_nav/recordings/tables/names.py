@@ -87,6 +87,7 @@ _ROLES = [
     ("heading_enu", "angle", "heading_enu"),
     ("std_pressure", "pressure", "std_pressure"),
     ("pressure", "pressure", "fluid_pressure|pressure|baro"),
+    *((f"twist_{axis}", "speed", f"twist(?:_twist)?_linear_{axis}") for axis in "xyz"),
     ("speed", "speed", "ground_?speed|speed|sog|^velocity"),
     ("course", "angle", "course|cog|bearing|direction"),
     *((angle, "angle", f"^{angle}") for angle in ("roll", "pitch", "yaw")),

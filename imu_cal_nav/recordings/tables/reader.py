@@ -28,7 +28,9 @@ def read_table(table: Table, request: Request) -> Source:
     if any(apart) or alone:
         source.temperature = table_temperature(columns)
     shown = ", ".join(columns.names[:_NAMES_SHOWN]) + (", …" * (table.width > _NAMES_SHOWN))
-    source.lacks = f"none of its columns ({shown}) is a gyro or accelerometer; see --columns"
+    source.lacks = f"none of its columns ({shown}) is a known sensor; see --columns"
+    if columns.indices("lat"):
+        source.lacks = "only GNSS" if source.aids or not request.aids else "no row has a position"
     return source
 
 
