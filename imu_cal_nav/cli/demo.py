@@ -1,0 +1,52 @@
+"""imu-cal-nav demo"""
+
+import argparse
+import sys
+from pathlib import Path
+
+from imu_cal_nav.cli.output import add_json_argument, print_json, printable
+from imu_cal_nav.cli.trial_options import add_seed_argument, check_output
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.files import atomic_path
+
+EXAMPLE = "imu-cal-nav demo -o demo.png"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument(
+        "-o", "--output", default="demo.png", help="the plot: PNG, SVG or PDF (default: demo.png)"
+    )
+    add_seed_argument(parser)
+    add_json_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Simulate, fuse, print and plot."""
+    from imu_cal_nav.evaluation.demo import DURATION_S, run_demo
+
+    if Path(args.output).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{args.output}: the plot's name must end in .png, .svg or .pdf")
+    check_output(args.output, [])
+    print(
+        f"Fusing a simulated {DURATION_S:.0f} s drive. The first run also compiles the filter, "
+        "which takes a minute or two.",
+        file=sys.stderr,
+    )
+    demo = run_demo(args.seed)
+    with atomic_path(args.output) as scratch:
+        demo.figure().savefig(scratch, dpi=110)
+    result = demo.summary()
+    if args.json:
+        print_json({**result, "plot": args.output})
+        return 0
+    car, free = result["car"], result["free"]
+    print(
+        "Horizontal error against the truth, for a car with a consumer IMU:\n"
+        f"  with GNSS: {car['with_gnss_rms_m']:.2f} m RMS\n"
+        f"  after {result['outage_s']:.0f} s and {result['distance_m']:.0f} m without it: "
+        f"{car['after_outage_m']:.1f} m (the filter expects {car['claimed_m']:.1f} m)\n"
+        f"  the same with no vehicle model: {free['after_outage_m']:.1f} m\n"
+        f"Wrote {printable(args.output)}"
+    )
+    return 0
