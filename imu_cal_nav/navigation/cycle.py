@@ -59,6 +59,8 @@ def run_tick(memory: Memory, number: int) -> None:
     if settling and not math.isnan(model["start_level"][0]):
         put_vector(tick["level"], 0, vector_at(model["start_level"], 0))
         settling = False
+    elif not settling:
+        model["start_level"][0] = math.nan
     starting = best["hypotheses"] == 0 or settling or best["doubt"] > _DOUBT_LIMIT
     recent = _between(memory, tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S, tick["time"])
     fix = _last_fix(recent) if starting else -1
@@ -138,7 +140,7 @@ def _start(
         suspect = failed or norm(likely_mounting(vector_at(tick["level"], 0))) > 0
         guess = suspect and model["vehicle"] == CAR and not model["mounting_known"]
         spread(navs, covs, MOUNTINGS if guess else 1)
-    model["start_level"][0] = model["start_yaw"] = math.nan  # hindsight holds for one start
+    model["start_yaw"] = math.nan  # hindsight holds for one start
 
 
 @kernel

@@ -9,6 +9,7 @@ from imu_cal_nav.geometry.rotations import (
     Vector,
     add,
     cross,
+    inverse,
     multiply,
     put_quat,
     put_vector,
@@ -47,6 +48,8 @@ def predict(
             transition[row, column] = 0.0
     _navigation_rows(nav, model, tick["duration"], transition)
     _other_rows(nav, model, noise, tick["duration"], transition)
+    _step_states(nav, model, transition)
+    _hold_errors_still(nav, model, transition)
     multiply_sparse(transition, cov, product)
     for row in range(size):
         for column in range(size):
@@ -57,17 +60,44 @@ def predict(
     for row in range(size):  # rounding would otherwise undo the symmetry
         for column in range(row + 1):
             cov[row, column] = cov[column, row] = prior[row, column]
+    for state in range(size):
+        nav["correction"][state] = 0.0
 
-    state, stepped = nav["state"], nav["correction"]
+
+@kernel
+def _step_states(nav: Record, model: Record, transition: Floats) -> None:
+    state, stepped = nav["state"], nav["spread"]
     first, count = model["at_bias_process"], model["bias_states"]
-    for row in range(GYRO_BIAS, size):
+    for row in range(GYRO_BIAS, len(transition)):
         stepped[row] = transition[row, row] * state[row]
         if first <= row < first + count:
             stepped[row] = 0.0
             for column in range(first, first + count):
                 stepped[row] += transition[row, column] * state[column]
-    for row in range(size):
-        state[row], stepped[row] = stepped[row] if row >= GYRO_BIAS else 0.0, 0.0
+    for row in range(GYRO_BIAS, len(transition)):
+        state[row] = stepped[row]
+
+
+@kernel
+def _hold_errors_still(nav: Record, model: Record, transition: Floats) -> None:
+    """Keep body-fixed errors where they were in the world when the attitude was corrected.
+
+    Otherwise each correction passes for a real turn, and seems to tell tilt from bias and the
+    gyro's vertical axis from its level ones. This is Barrau and Bonnabel's two-frame error.
+    """
+    turn_s = rotate(inverse(quat_at(nav["quat_ns"], 0)), vector_at(nav["correction"], ATTITUDE))
+    turn_s = scaled(turn_s, model["k"][20])
+    for at in (GYRO_BIAS, ACCEL_BIAS, model["at_lever_arm"]):
+        if at < len(transition):
+            frame = turn_s if at <= ACCEL_BIAS else rotate(quat_at(nav["quat_bs"], 0), turn_s)
+            turn = quat_from_rotvec(frame)
+            for row in range(GYRO_BIAS + 3):
+                slopes = transition[row if row < GYRO_BIAS else at + row - GYRO_BIAS]
+                put_vector(slopes, at, rotate(turn, vector_at(slopes, at)))
+    wind = model["at_wind"]
+    if wind < len(transition):
+        transition[wind, ATTITUDE + 2] = -nav["correction"][wind + 1] * model["k"][21]
+        transition[wind + 1, ATTITUDE + 2] = nav["correction"][wind] * model["k"][21]
 
 
 @kernel
@@ -104,10 +134,8 @@ def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats
     push = scaled(vector_at(nav["mean_force_n"], 0), step)
     # The last velocity correction counts as motion. Successive matrices then describe one path,
     # and noise in the estimate cannot pass for a manoeuvre that reveals heading or delay.
-    jump = vector_at(nav["velocity_step_n"], 0)
-    _add_column(transition, POSITION, model["at_delay"], jump)
-    if not nav["velocity_known"]:
-        jump = (0.0, 0.0, 0.0)
+    _add_column(transition, POSITION, model["at_delay"], vector_at(nav["correction"], VELOCITY))
+    jump = scaled(vector_at(nav["velocity_step_n"], 0), model["k"][22])
     schuler = nav["gravity_n"][2] * nav["per_metre"][0] * step
     for axis in range(3):
         along = unit(axis)
@@ -176,7 +204,7 @@ def feed_back(nav: Record, size: int) -> None:
     put_vector(nav["place"], 0, moved(vector_at(nav["place"], 0), shift))
     put_vector(nav["velocity_n"], 0, rotate(frame_turn, add(vector_at(nav["velocity_n"], 0), jump)))
     put_quat(nav["quat_ns"], 0, multiply(turn, quat_at(nav["quat_ns"], 0)))
-    put_vector(nav["velocity_step_n"], 0, jump)
+    put_vector(nav["velocity_step_n"], 0, jump if nav["velocity_known"] else (0.0, 0.0, 0.0))
     nav["start_yaw"] += correction[ATTITUDE + 2]
     for index in range(GYRO_BIAS, size):
         state[index] += correction[index]
