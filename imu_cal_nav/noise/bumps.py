@@ -82,7 +82,9 @@ def find_disturbances(blocks: Blocks, period: float) -> Disturbances:
     excess = (blocks.variance[hit] - usual).sum(axis=0)
     harmful = np.any(jumps > limit) or np.any(excess > _HARMLESS_SHARE * count * usual)
     moving = hit.mean() > _MOST_DISTURBED or _wanders(blocks, kept)
-    return Disturbances(tuple(bumps), bool(harmful), bool(moving), kept, _shift(blocks, kept, edges))
+    return Disturbances(
+        tuple(bumps), bool(harmful), bool(moving), kept, _shift(blocks, kept, edges)
+    )
 
 
 def _wanders(blocks: Blocks, kept: NDArray[np.bool_]) -> bool:

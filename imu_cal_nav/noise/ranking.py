@@ -26,11 +26,11 @@ from imu_cal_nav.profile.noise import ProcessSpec
 from imu_cal_nav.profile.noise_file import is_stationary
 
 _STATE_PRICE = 4.0  # in χ²
-_TOLERANCE = 0.02  # see `TermFit.likelihood`: a filter does not feel 10 % in the drift's deviation
+_TOLERANCE = 0.06  # see `TermFit.likelihood`; a filter feels neither 3 % of N nor 20 % of drift
 _AR_ORDER = 3
 _AR_SAMPLES = 4 * SMOOTHING  # in one step, at which little white noise is left to count twice
 _FEWEST_STEPS = 30
-_FROM_CURVE = "Allan curve"
+_FROM_CURVE, _FROM_BOUND = "Allan curve", "upper bound"
 
 Specs = tuple[ProcessSpec, ...]
 
@@ -73,11 +73,13 @@ def rank_processes(fit: TermFit) -> list[Candidate]:
         found += _fits_to_the_samples(fit)
     else:
         found = []
-    found = found or [((ProcessSpec("random_walk", {"K": float(fit.intervals[K, 1])}),), "bound")]
+    found = found or [
+        ((ProcessSpec("random_walk", {"K": float(fit.intervals[K, 1])}),), _FROM_BOUND)
+    ]
     distinct: dict[tuple[str, str], Candidate] = {}
     for candidate in sorted((judge.candidate(*item) for item in found), key=lambda c: c.score):
         distinct.setdefault((candidate.name, candidate.method), candidate)
-    return [*distinct.values(), judge.candidate(constant, "bound")]
+    return [*distinct.values(), judge.candidate(constant, _FROM_BOUND)]
 
 
 class _Judge:

@@ -105,7 +105,9 @@ def _number(value: float) -> str:
 def _figure(size: float, low: float, high: float) -> str:
     if not size:
         return f"< {_number(high)}" if high else "0"
-    down, up = (f"{x:.0f}" if x >= 1 else f"{x:.1g}" for x in np.abs(np.divide([low, high], size) - 1) * 100)
+    down, up = (
+        f"{x:.0f}" if x >= 1 else f"{x:.1g}" for x in np.abs(np.divide([low, high], size) - 1) * 100
+    )
     return f"{_number(size)} " + (f"±{up}%" if down == up else f"−{down}% +{up}%")
 
 

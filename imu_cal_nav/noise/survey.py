@@ -11,10 +11,9 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording, Stamps
 from imu_cal_nav.noise.allan import AllanAccumulator, Curve
 from imu_cal_nav.noise.blocks import Blocks, BlockSurvey
 from imu_cal_nav.noise.bumps import Bump, find_disturbances
+from imu_cal_nav.noise.limits import MOST_SAMPLES, require_length
 from imu_cal_nav.noise.timing import Timing, TimingSurvey
 
-SHORTEST_S, FEWEST_SAMPLES = 10.0, 100
-MOST_SAMPLES = 1_000_000_000
 _LARGEST_READING = 1e12
 _PIECE = 1 << 16  # samples; a source may hand over everything at once
 
@@ -84,7 +83,7 @@ def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Su
     timing = stamps.result()
     if allan.count > 1 and not timing.period:
         raise InputError(f"{recording.name}: the stamps do not advance, so the rate is unknown")
-    _require_length(recording.name, allan.count, timing.period, "after the skip" * bool(skip_s))
+    require_length(recording.name, allan.count, timing.period, "after the skip" * bool(skip_s))
     blocks = used = statistics.result()
     found = find_disturbances(blocks, timing.period)
     if found.moving and not as_is:
@@ -97,20 +96,10 @@ def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Su
         allan, used = AllanAccumulator(), found.cut_blocks(blocks)
         for values in found.cut((columns[-1] for columns in samples), blocks.size):
             allan.add(values)
-        _require_length(recording.name, allan.count, timing.period, "between its bumps")
+        require_length(recording.name, allan.count, timing.period, "between its bumps")
     flags = samples.absent[::3] & ~samples.absent.all()
     absent = tuple(name for name, flag in zip(("gyro", "accel"), flags, strict=True) if flag)
     curves = allan.curves(timing.period)
     return Survey(
         curves, timing, blocks, used, found.bumps, cut, found.moving, samples.invalid, absent
     )
-
-
-def _require_length(name: str, count: int, period: float, where: str) -> None:
-    needed = max(SHORTEST_S, FEWEST_SAMPLES * period)
-    if (count + 1) * period < needed:
-        raise InputError(
-            f"{name}: too short, with {count * period:.3g} s {where}".rstrip()
-            + f"; white noise needs at least {needed:.0f} s at rest, bias instability about 1 h, "
-            "and rate random walk 6 h or more"
-        )

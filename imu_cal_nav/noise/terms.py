@@ -34,7 +34,9 @@ class Shape:
         """Return the Allan variance of Q, N, B, K and R of size 1, one column each."""
         flat = np.full(len(tau), FLICKER_FLOOR**2)
         instability = markov_variance(tau, self.markov_time) if self.markov_time else flat
-        return np.column_stack([3 / tau**2, self.passed(tau) / tau, instability, tau / 3, tau**2 / 2])
+        return np.column_stack(
+            [3 / tau**2, self.passed(tau) / tau, instability, tau / 3, tau**2 / 2]
+        )
 
     def passed(self, tau: Floats) -> Floats:
         """Return the share of white noise that the sensor's filter leaves."""
