@@ -22,6 +22,7 @@ class Protocol(ABC):
 
     def __init__(self, settings: DeviceSettings) -> None:
         self.settings = settings
+        self.arrival_ns = 0  # of the frame being read
 
     @abstractmethod
     def measure(self, data: bytes, start: int) -> int:
@@ -63,6 +64,7 @@ class Framer:
         """Return the readings that these bytes complete. With `last`, the stream ends here."""
         data = self.pending + data
         readings: list[Reading] = []
+        self.protocol.arrival_ns = arrival_ns
         search, measure, position = self.protocol.START.search, self.protocol.measure, 0
         while match := search(data, position):
             position = match.start()
@@ -84,8 +86,6 @@ class Framer:
         self.pending, self._offset = data[position:], self._offset + position
         if last:
             readings += self._placed(self.protocol.finish(), self._offset)
-        for reading in readings:
-            reading.arrival_ns = arrival_ns
         return readings
 
     def _take(self, frame: bytes, offset: int, readings: list[Reading]) -> int:
@@ -107,10 +107,10 @@ class Framer:
             readings += self._placed(found, offset)
         return len(frame)
 
-    @staticmethod
-    def _placed(readings: list[Reading], offset: int) -> list[Reading]:
+    def _placed(self, readings: list[Reading], offset: int) -> list[Reading]:
         for reading in readings:
             reading.offset = offset
+            reading.arrival_ns = reading.arrival_ns or self.protocol.arrival_ns
         return readings
 
 

@@ -2,7 +2,7 @@
 
 import calendar
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
@@ -45,6 +45,7 @@ class Fix:
     velocity_enu: Vector | None = None  # m/s
     velocity_std: float = math.nan  # m/s
     above_geoid: bool = False
+    std_is_reported: bool = field(default=False, init=False)  # else it is typical of the quality
 
     def __post_init__(self) -> None:
         if not (abs(self.lat_deg) <= 90 and abs(self.lon_deg) <= 180):
@@ -52,6 +53,7 @@ class Fix:
         if self.quality is Quality.NONE:
             self.std_enu, self.velocity_enu = UNKNOWN, None
             return
+        self.std_is_reported = 0 < self.std_enu[0] < 1e7
         typical = self.quality.typical_std * (self.hdop if 0 < self.hdop < 100 else 1.0)
         self.std_enu = tuple(
             max(std, self.quality.least_std) if 0 < std < 1e7 else typical * factor

@@ -24,8 +24,13 @@ _GROUND_STATIONS = range(250, 256)
 _MAG_UPDATED, _PRESSURE_UPDATED, _TEMPERATURE_UPDATED = 0x1C0, 0x200, 0x1000
 _UNKNOWN = 65535
 _QUALITIES = {
-    **{2: Quality.SINGLE, 3: Quality.SINGLE, 4: Quality.DIFFERENTIAL, 5: Quality.RTK_FLOAT},
-    **{6: Quality.RTK_FIXED, 7: Quality.SINGLE, 8: Quality.DIFFERENTIAL},
+    2: Quality.SINGLE,
+    3: Quality.SINGLE,
+    4: Quality.DIFFERENTIAL,
+    5: Quality.RTK_FLOAT,
+    6: Quality.RTK_FIXED,
+    7: Quality.SINGLE,
+    8: Quality.DIFFERENTIAL,
 }
 _TWO_DIMENSIONAL = 2
 

@@ -24,8 +24,11 @@ _PPS_VALID_AND_TIME_SET = 0x05
 _LAT_LON_VALID, _HEIGHT_VALID, _HORIZONTAL_VALID, _VERTICAL_VALID = 0x01, 0x02, 0x08, 0x10
 _VELOCITY_VALID, _SPEED_ACCURACY_VALID = 0x01, 0x10
 _QUALITIES = {
-    **{0: Quality.SINGLE, 1: Quality.SINGLE, 7: Quality.DIFFERENTIAL},
-    **{5: Quality.RTK_FLOAT, 6: Quality.RTK_FIXED},
+    0: Quality.SINGLE,
+    1: Quality.SINGLE,
+    7: Quality.DIFFERENTIAL,
+    5: Quality.RTK_FLOAT,
+    6: Quality.RTK_FIXED,
 }
 _TWO_DIMENSIONAL = 1
 _vector = struct.Struct(">3f").unpack

@@ -20,12 +20,21 @@ _AT_REST = 0.25  # m/s; below about this, receivers leave the course empty
 _GST_LIFE_NS = 2 * NS_PER_S  # it often comes less often than the fixes
 # Dead reckoning and positions typed in by hand are not fixes.
 _BY_GGA_QUALITY = {
-    **{1: Quality.SINGLE, 2: Quality.DIFFERENTIAL, 3: Quality.SINGLE, 4: Quality.RTK_FIXED},
-    **{5: Quality.RTK_FLOAT, 8: Quality.SINGLE, 9: Quality.DIFFERENTIAL},
+    1: Quality.SINGLE,
+    2: Quality.DIFFERENTIAL,
+    3: Quality.SINGLE,
+    4: Quality.RTK_FIXED,
+    5: Quality.RTK_FLOAT,
+    8: Quality.SINGLE,
+    9: Quality.DIFFERENTIAL,
 }
 _BY_RMC_MODE = {
-    **{"D": Quality.DIFFERENTIAL, "F": Quality.RTK_FLOAT, "R": Quality.RTK_FIXED},
-    **{"E": Quality.NONE, "M": Quality.NONE, "N": Quality.NONE},
+    "D": Quality.DIFFERENTIAL,
+    "F": Quality.RTK_FLOAT,
+    "R": Quality.RTK_FIXED,
+    "E": Quality.NONE,
+    "M": Quality.NONE,
+    "N": Quality.NONE,
 }
 
 
@@ -50,7 +59,8 @@ class Nmea(Protocol):
         self._time_ns: int | None = None  # of this epoch, from midnight of the first day
         self._midnight_ns = 0  # of that day, once a sentence has given the date
         self._epoch: dict[str, Any] = {}
-        self._sent = False
+        self._sent = self._has_heading = False
+        self._began_ns = 0  # on a slow line, an epoch's last sentence is most of a second later
         self._recent: deque[set[str]] = deque(maxlen=2)
         self._errors: tuple[int, Quality, Any] | None = None  # the last GST, with its epoch
 
@@ -69,15 +79,19 @@ class Nmea(Protocol):
             return []
         sentence = _parse(frame)
         if sentence.msgID == "HDT":
-            heading = _number(sentence, "headingT")
-            if math.isnan(heading):
-                return []
-            return [Reading(heading=gnss.yaw_from_heading(heading), utc_ns=self._utc_ns())]
+            return self._heading(_number(sentence, "headingT"))
         readings = [] if sentence.msgID == "VTG" else self._move_to_epoch_of(sentence)
         self._epoch[sentence.msgID] = sentence
         if self._recent and set.intersection(*self._recent) <= self._epoch.keys():
             readings += self.finish()
         return readings
+
+    def _heading(self, degrees: float) -> list[Reading]:
+        """HDT has no time. The first in an epoch takes the epoch's."""
+        if math.isnan(degrees):
+            return []
+        utc_ns, self._has_heading = None if self._has_heading else self._utc_ns(), True
+        return [Reading(heading=gnss.yaw_from_heading(degrees), utc_ns=utc_ns)]
 
     def _move_to_epoch_of(self, sentence: Any) -> list[Reading]:
         time = getattr(sentence, "time", "")
@@ -88,7 +102,8 @@ class Nmea(Protocol):
         readings = self.finish()
         if self._sent:
             self._recent.append(set(self._epoch))
-        self._time_ns, self._epoch, self._sent = time_ns, {}, False
+        self._time_ns, self._epoch, self._began_ns = time_ns, {}, self.arrival_ns
+        self._sent = self._has_heading = False
         return readings
 
     def finish(self) -> list[Reading]:
@@ -112,7 +127,7 @@ class Nmea(Protocol):
         if fix.quality is Quality.NONE:  # its time and date may be the receiver's guess
             return [Reading(fix=fix)]
         self._learn_date(rmc, self._epoch.get("ZDA"))
-        return [Reading(fix=fix, utc_ns=self._utc_ns())]
+        return [Reading(fix=fix, utc_ns=self._utc_ns(), arrival_ns=self._began_ns)]
 
     def _utc_ns(self) -> int | None:
         return None if self._time_ns is None else self._midnight_ns + self._time_ns

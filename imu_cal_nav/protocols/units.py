@@ -10,8 +10,14 @@ from imu_cal_nav.protocols.settings import DeviceSettings
 DEGREE = math.pi / 180
 GAUSS = 1e-4  # T
 IN_SI = {
-    **{"rad/s": 1.0, "deg/s": DEGREE, "mrad/s": 1e-3, "mdeg/s": DEGREE / 1000},
-    **{"m/s2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000, "ft/s2": 0.3048},
+    "rad/s": 1.0,
+    "deg/s": DEGREE,
+    "mrad/s": 1e-3,
+    "mdeg/s": DEGREE / 1000,
+    "m/s2": 1.0,
+    "g": STANDARD_GRAVITY,
+    "mg": STANDARD_GRAVITY / 1000,
+    "ft/s2": 0.3048,
 }
 _INCREMENTS_IN_SI = {"rad": 1.0, "deg": DEGREE, "m/s": 1.0, "g*s": STANDARD_GRAVITY}
 UNIT_SETTINGS = tuple(

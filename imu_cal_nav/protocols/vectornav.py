@@ -47,8 +47,11 @@ _SENTENCES = {
     b"VNGPS": "tow:1 week:1 fix:1 1 position:3 velocity:3 std:3 velocity_std:1",
 }
 _QUALITIES = {
-    **{2: Quality.SINGLE, 3: Quality.SINGLE, 4: Quality.DIFFERENTIAL},
-    **{7: Quality.RTK_FLOAT, 8: Quality.RTK_FIXED},
+    2: Quality.SINGLE,
+    3: Quality.SINGLE,
+    4: Quality.DIFFERENTIAL,
+    7: Quality.RTK_FLOAT,
+    8: Quality.RTK_FIXED,
 }
 _TWO_DIMENSIONAL = 2
 Fields = dict[str, Any]  # a tuple for each name

@@ -1,0 +1,104 @@
+"""imu-cal-nav decode: what the bridge node does, on a file."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.files import refuse_overwriting_input
+from imu_cal_nav.protocols.settings import DeviceSettings
+
+if TYPE_CHECKING:
+    from imu_cal_nav.protocols.capture import Capture
+
+EXAMPLE = "imu-cal-nav decode capture.bin -o imu.csv --gnss-output gnss.csv"
+_TIME_SCALES = {"utc": "UTC", "device": "the device's clock", "rate": "the given rate, from 0"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's arguments."""
+    parser.add_argument("capture", help="a file of the bytes that a device sent")
+    parser.add_argument("-o", "--output", metavar="FILE", help="the IMU table, or a bag of it all")
+    parser.add_argument("--gnss-output", metavar="FILE", help="the GNSS table")
+    parser.add_argument("--params", metavar="FILE", help="take the bridge's settings from a file")
+    add_json_argument(parser)
+    device = parser.add_argument_group(
+        "the device", "These are the bridge node's parameters. Write --axes=-y,x,z with the = sign."
+    )
+    for name, spec in DeviceSettings.specs().items():
+        choices = f" One of {', '.join(spec.choices)}." if spec.choices else ""
+        default = "" if spec.default is None else f" Default: {spec.default}."
+        device.add_argument(
+            f"--{name.replace('_', '-')}",
+            type=spec.kind,
+            metavar=spec.unit.upper() or name.rpartition("_")[2].upper(),
+            help=spec.description + choices + default,
+        )
+
+
+def _settings(args: argparse.Namespace) -> DeviceSettings:
+    values = {}
+    if args.params:
+        from imu_cal_nav.core.params_file import read_node_parameters
+
+        values = read_node_parameters(args.params, "bridge")
+    values |= {name: value for name, value in vars(args).items() if value is not None}
+    return DeviceSettings(**{name: values[name] for name in DeviceSettings.specs() & values.keys()})
+
+
+def _write(capture: "Capture", args: argparse.Namespace) -> list[str]:
+    """Write what was asked for and is there, and return the files' names."""
+    from imu_cal_nav.recordings import writer
+
+    recording, written, absent = capture.recording, [], []
+    as_bag = bool(args.output) and writer.output_format(args.output) == "rosbag2"
+    if args.output and capture.imu_count:
+        if as_bag:
+            writer.write_bag(args.output, recording)
+        else:
+            writer.write_imu(args.output, recording.imu_chunks())
+        written.append(args.output)
+    elif args.output:
+        absent.append(f"no samples of angular rate and acceleration for {args.output}")
+    if args.gnss_output and recording.fixes is not None:
+        writer.write_gnss(args.gnss_output, recording.fixes, recording.gnss_velocity)
+        written.append(args.gnss_output)
+    elif args.gnss_output:
+        absent.append(f"no valid fixes for {args.gnss_output}")
+    elif args.output and recording.fixes is not None and not (as_bag and written):
+        absent.append(f"{len(recording.fixes)} fixes, which --gnss-output FILE would write")
+    held = f"its {capture.counts['frames']} {capture.protocol} frames hold {', and '.join(absent)}"
+    if absent and not written:
+        raise InputError(f"{args.capture}: {held}")
+    if absent:
+        recording.notes.append(f"{args.capture}: {held}")
+    return written
+
+
+def run(args: argparse.Namespace) -> int:
+    """Decode a capture. Without an output, say only what it holds."""
+    from imu_cal_nav.protocols.capture import decode_capture
+
+    outputs = [path for path in (args.output, args.gnss_output) if path]
+    for path in outputs:
+        refuse_overwriting_input(path, [args.capture, *filter(None, [args.params])])
+    if len({Path(path).resolve() for path in outputs}) < len(outputs):
+        raise InputError(f"{args.output}: the two outputs need different names")
+    capture = decode_capture(args.capture, _settings(args))
+    written = _write(capture, args)
+    counts, notes = capture.counts, capture.recording.notes
+    print_notes(notes)
+    if args.json:
+        facts = {"protocol": capture.protocol, **counts, "time_scale": capture.time_scale}
+        print_json({**facts, "outputs": written, "notes": notes})
+        return 0
+    print(
+        f"{capture.protocol}: {counts['frames']} frames, {counts['checksum_errors']} damaged\n"
+        f"{counts['samples']} IMU samples, {counts['lost']} lost, {counts['discarded']} discarded\n"
+        f"{counts['fixes']} fixes, {counts['without_fix']} epochs without one\n"
+        f"times are by {_TIME_SCALES[capture.time_scale]}"
+    )
+    for path in written:
+        print(f"wrote {printable(path)}")
+    return 0

@@ -1,0 +1,71 @@
+"""The bridge node's parameters and topics."""
+
+from dataclasses import dataclass
+
+from imu_cal_nav.core.settings import setting
+from imu_cal_nav.nodes.graph import Interface
+from imu_cal_nav.protocols.settings import DeviceSettings
+
+INTERFACES = (
+    Interface("out", "imu/data_raw", "sensor_msgs/Imu", "Samples in SI, without orientation."),
+    Interface("out", "imu/temperature", "sensor_msgs/Temperature", "The IMU's temperature."),
+    Interface("out", "imu/mag", "sensor_msgs/MagneticField", "Magnetic field in the IMU's frame."),
+    Interface("out", "imu/pressure", "sensor_msgs/FluidPressure", "Air pressure."),
+    Interface("out", "gps/fix", "sensor_msgs/NavSatFix", "Fixes, with ellipsoidal height."),
+    Interface(
+        "out",
+        "gps/vel",
+        "geometry_msgs/TwistWithCovarianceStamped",
+        "GNSS velocity east, north and up. An unknown up is 0 with variance 1e6.",
+    ),
+    Interface(
+        "out",
+        "gps/heading",
+        "geometry_msgs/QuaternionStamped",
+        "Dual-antenna heading, as yaw from east.",
+    ),
+)
+DEFAULT_FRAME = "imu_link"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BridgeSettings(DeviceSettings):
+    """Where the device is, and how its messages are stamped and labelled."""
+
+    port: str = setting(
+        str,
+        "",
+        "A serial port, a capture file, tcp://HOST:PORT, tcp-listen://[HOST]:PORT, "
+        "udp://[HOST]:PORT or topic:NAME. Listening without a HOST is on loopback.",
+    )
+    baud: int = setting(int, 115200, "Speed of a serial port.", unit="bit/s", low=50, high=2e7)
+    stamps: str = setting(
+        str,
+        "auto",
+        "Time scale of the stamps. host follows the device's clock on to the host's; gnss uses "
+        "GNSS time when known; auto does so if the host agrees, and keeps a topic's stamps.",
+        choices=("auto", "gnss", "host", "arrival"),
+    )
+    latency: float = setting(
+        float,
+        0.0,
+        "Least time from a sample to its arrival, taken off stamps that are not on GNSS time.",
+        unit="s",
+        low=-4e9,
+        high=4e9,
+    )
+    frame_id: str | None = setting(
+        str, None, f"Frame of the IMU. Not set: {DEFAULT_FRAME}, or a topic's own."
+    )
+    gnss_frame_id: str = setting(str, "gps_link", "Frame of the antenna.")
+    gyro_std: float | None = setting(
+        float,
+        None,
+        "Noise of one gyro sample, for the covariance. Not set: unknown, or a topic's own.",
+        unit="rad/s",
+        low=1e-12,
+        high=100.0,
+    )
+    accel_std: float | None = setting(
+        float, None, "Likewise for the accelerometer.", unit="m/s²", low=1e-12, high=1000.0
+    )
