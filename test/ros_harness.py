@@ -99,6 +99,7 @@ class Harness:
         self.folder = Path(folder)
         self.children = []
         self._diagnostics = None
+        self.latest_diagnostics = {}  # values by name, from the message that `diagnostic` found
 
     def __enter__(self):
         with ExitStack() as cleanup:
@@ -217,8 +218,13 @@ class Harness:
 
         def found():
             while self._diagnostics:
-                for status in self._diagnostics.pop(0).status:
-                    values = {pair.key: pair.value for pair in status.values}
+                statuses = self._diagnostics.pop(0).status
+                self.latest_diagnostics = {
+                    status.name: {pair.key: pair.value for pair in status.values}
+                    for status in statuses
+                }
+                for status in statuses:
+                    values = self.latest_diagnostics[status.name]
                     if status.name == name and condition(status, values):
                         return status, values
             return None

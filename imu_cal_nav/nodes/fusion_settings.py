@@ -5,7 +5,8 @@ from typing import Any
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import setting
-from imu_cal_nav.navigation.settings import FusionSettings, Triple
+from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.nodes.graph import Interface
 
 TF_MODES = ("auto", "full", "map_to_odom", "none")
 
@@ -37,7 +38,7 @@ class FusionNodeSettings(FusionSettings):
     )
     output_rate: float = _rate(0.0, "Highest rate of the other outputs; 0 is every IMU sample.")
     planar: bool = setting(bool, False, "Publish odometry and TF with zero height, roll and pitch.")
-    datum: Triple | None = setting(
+    datum: tuple[float, float, float] | None = setting(
         float,
         None,
         "Latitude and longitude of the map's origin in degrees, then the yaw of its x axis from "
@@ -68,3 +69,66 @@ class FusionNodeSettings(FusionSettings):
             )
         if self.datum and abs(self.datum[0]) > 90:
             raise InputError(f"datum must begin with a latitude within ±90°, not {self.datum[0]!r}")
+
+
+_TWISTS = "geometry_msgs/TwistStamped or geometry_msgs/TwistWithCovarianceStamped"
+INTERFACES = (
+    Interface("in", "imu/data_calibrated", "sensor_msgs/Imu", "Rates and specific force."),
+    Interface("in", "gps/fix", "sensor_msgs/NavSatFix", "The antenna's position."),
+    Interface(
+        "in",
+        "gps/vel",
+        _TWISTS,
+        "The antenna's velocity east, north and up. A z of exactly 0 with no variance is unset.",
+    ),
+    Interface(
+        "in",
+        "wheel/odometry",
+        f"nav_msgs/Odometry or {_TWISTS} or std_msgs/Float32 or std_msgs/Float64",
+        "Forward speed in m/s.",
+    ),
+    Interface(
+        "in",
+        "gps/heading",
+        "geometry_msgs/QuaternionStamped or sensor_msgs/Imu",
+        "Yaw of a dual antenna's baseline, counter-clockwise from east.",
+    ),
+    Interface("in", "imu/mag", "sensor_msgs/MagneticField", "With use_magnetometer."),
+    Interface("in", "imu/pressure", "sensor_msgs/FluidPressure", "Static air pressure."),
+    Interface(
+        "in",
+        "imu/temperature",
+        "sensor_msgs/Temperature",
+        "Chooses the noise model, if the profile has several.",
+    ),
+    Interface(
+        "in",
+        "initialpose",
+        "geometry_msgs/PoseWithCovarianceStamped",
+        "Its yaw in the map frame is a heading hint, as from RViz's 2D Pose Estimate.",
+    ),
+    Interface("in", "/tf_static", "tf2_msgs/TFMessage", "Mounting and lever arm, where not set."),
+    Interface("in", "/tf", "tf2_msgs/TFMessage", "Another node's odom → base_link."),
+    Interface("out", "odometry/filtered", "nav_msgs/Odometry", "base_link in the map frame."),
+    Interface("out", "odometry/local", "nav_msgs/Odometry", "base_link in the odom frame."),
+    Interface(
+        "out", "gps/filtered", "sensor_msgs/NavSatFix", "base_link on Earth; status -1 when lost."
+    ),
+    Interface(
+        "out",
+        "imu/data",
+        "sensor_msgs/Imu",
+        "Orientation in east, north, up, and rates and force less their biases, in base_link.",
+    ),
+    Interface("out", "/tf", "tf2_msgs/TFMessage", "See tf_mode."),
+    Interface("service", "~/reset", "std_srvs/Trigger", "Start afresh; keep the datum and odom."),
+    Interface("service", "datum", "robot_localization/SetDatum", "Move the map's origin."),
+    Interface(
+        "service",
+        "fromLL",
+        "robot_localization/FromLL",
+        "Latitude and longitude to the map frame. Offered once there is a datum.",
+    ),
+    Interface("service", "fromLLArray", "robot_localization/FromLLArray", "The same for a list."),
+    Interface("service", "toLL", "robot_localization/ToLL", "The inverse of fromLL."),
+)

@@ -1,10 +1,17 @@
 """The nodes of the package and how they are put together. Nothing here needs ROS."""
 
 import importlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal, NamedTuple
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.settings import unknown_name
 
 # In the order in which samples flow. Each is a module here, with its settings in NAME_settings.
 NODES = ("bridge", "correction", "bias_estimator", "allan_recorder", "fusion")
+_READ_CALIBRATED = {"bias_estimator", "fusion"}
 
 
 class Interface(NamedTuple):
@@ -19,4 +26,68 @@ class Interface(NamedTuple):
 def node_type(kind: str) -> Any:
     """Import a node's class: bias_estimator.BiasEstimatorNode for "bias_estimator"."""
     module = importlib.import_module(f"imu_cal_nav.nodes.{kind}")
-    return getattr(module, f"{kind.title().replace('_', '')}Node")
+    return getattr(module, f"{_camel_case(kind)}Node")
+
+
+def settings_module(kind: str) -> ModuleType:
+    """Import the module with a node's settings class and its `INTERFACES`."""
+    return importlib.import_module(f"imu_cal_nav.nodes.{kind}_settings")
+
+
+def settings_type(kind: str) -> Any:
+    """Return a node's settings class: BridgeSettings, or FusionNodeSettings if it extends one."""
+    module, name = settings_module(kind), _camel_case(kind)
+    return getattr(module, f"{name}NodeSettings", None) or getattr(module, f"{name}Settings")
+
+
+def in_order(kinds: Iterable[str]) -> list[str]:
+    """Sort nodes along the chain, and close a gap in it: a bridge's samples need correction."""
+    chosen = set(kinds)
+    if "bridge" in chosen and chosen & _READ_CALIBRATED:
+        chosen.add("correction")
+    return [kind for kind in NODES if kind in chosen]
+
+
+def nodes_in(path: str | Path) -> list[str]:
+    """Return those of our nodes that have a section of their own in a parameter file."""
+    names = _section_names(path)
+    return [kind for kind in NODES if kind in names]
+
+
+def parameters_in(path: str | Path, kind: str) -> dict[str, Any]:
+    """Return what a file sets for a node, in any namespace, as the offline commands read it."""
+    from imu_cal_nav.core.params_file import read_node_parameters
+
+    names = _section_names(path)
+    if names and not names & {kind, "*", "**"}:
+        return {}
+    values = read_node_parameters(path, kind)
+    specs = settings_type(kind).specs()
+    # Under a wildcard a name may be meant for another node; in the node's own section it is a slip.
+    own = read_node_parameters(path, kind, wildcards=False) if kind in names else {}
+    try:
+        for name, value in values.items():
+            if name in specs:
+                specs[name].checked(name, value)
+            elif name in own and name != "use_sim_time":
+                raise InputError(unknown_name("parameter", name, specs))
+    except InputError as error:
+        raise InputError(f"{path}: {kind}: {error}") from error
+    return values
+
+
+def _camel_case(kind: str) -> str:
+    return kind.title().replace("_", "")
+
+
+def _section_names(path: str | Path) -> set[str]:
+    from imu_cal_nav.core.yaml_io import read_yaml
+
+    def names_in(data: Any) -> Iterator[str]:
+        for key, value in data.items() if isinstance(data, Mapping) else ():
+            if isinstance(value, Mapping) and "ros__parameters" in value:
+                yield key.rstrip("/").rpartition("/")[2]
+            else:
+                yield from names_in(value)
+
+    return set(names_in(read_yaml(path)))

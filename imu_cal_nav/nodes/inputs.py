@@ -23,6 +23,11 @@ SILENT_AFTER_S = 3.0
 INPUT_QOS = QoSProfile(depth=INPUT_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def type_name(message_type: Any) -> str:
+    """Return the name by which ROS knows a class: sensor_msgs/msg/Imu."""
+    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
+
+
 class Input:
     """One subscription. Silence is a fault if it is `required`, or once it has delivered."""
 
@@ -36,11 +41,16 @@ class Input:
     ) -> None:
         self.topic: str = node.resolve_topic_name(topic)
         self.count = 0
+        self.silent = False  # as of the last check
         self._node, self._type, self._name = node, message_type, topic
         self._callback, self._required = callback, required
         self._delay_s = math.nan
         self._delay_due = True
         self._counted = 0
+        self._checked_at = self._heard_at = math.nan
+
+    def connect(self) -> None:
+        """Begin to receive, and to count silence."""
         self._checked_at = self._heard_at = time.monotonic()
         self._subscribe()
 
@@ -68,14 +78,15 @@ class Input:
         if not (self._required or self.count):
             return None
         values = {"messages": self.count, "rate_hz": rate, "delay_s": self._delay_s}
-        if now - self._heard_at > SILENT_AFTER_S:
+        self.silent = now - self._heard_at > SILENT_AFTER_S
+        if self.silent:
             return Status(self.topic, ERROR, self._explain_silence(), values)
         return Status(self.topic, OK, "receiving" if self.count else "waiting", values)
 
     def _explain_silence(self) -> str:
         if self.count:
             return f"{self.topic} has gone silent: check its publisher"
-        wanted = f"{self._type.__module__.partition('.')[0]}/msg/{self._type.__name__}"
+        wanted = type_name(self._type)
         start = f"nothing received on {self.topic}"
         found = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
         if wanted in found:
@@ -99,13 +110,13 @@ class ImuInput(Input):
         callback: Callable[[ImuSample], None],
         links: dict[str, ImuLink],
     ) -> None:
-        self._link = links.get(node.resolve_topic_name(topic))
         super().__init__(node, Imu, topic, callback, required=True)
-
-    def _subscribe(self) -> None:
+        self._link = links.get(self.topic)
         if self._link:
             self._link.readers.append(self._on_sample)
-        else:
+
+    def _subscribe(self) -> None:
+        if not self._link:
             self._node.create_subscription(Imu, self._name, self._on_bytes, INPUT_QOS, raw=True)
 
     def _on_bytes(self, data: bytes) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
 
@@ -13,6 +14,7 @@ from imu_cal_nav.nodes.cdr import ImuSample, Transform
 
 # Two seconds at 1 kHz, so that a reliable reader that stalls can still be served.
 OUTPUT_DEPTH = 2000
+LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # as /tf_static
 
 _STAMP_NS = 1_234_567_890_123_456_789
 _VALUES = np.arange(85.0)

@@ -5,6 +5,7 @@ from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from imu_cal_nav.core.settings import SettingsT, Spec
 
@@ -17,6 +18,9 @@ def declare_settings(
     Typing is dynamic so that the settings do the checking: they take 1 for 1.0, and their
     messages name the remedy.
     """
+    if "use_sim_time" in defaults.keys() - given_parameters(node):
+        simulated = Spec(bool, False, "").checked("use_sim_time", defaults["use_sim_time"])
+        node.set_parameters([Parameter("use_sim_time", value=simulated)])
     values = {}
     for name, spec in kind.specs().items():
         descriptor = ParameterDescriptor(

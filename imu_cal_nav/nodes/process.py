@@ -49,6 +49,7 @@ class Process:
         # By node name: values for the parameters that the ROS arguments do not give.
         self.defaults: dict[str, dict[str, Any]] = {}
         self.links: dict[str, ImuLink] = {}
+        self.read_topics: set[str] = set()
         self.nodes: list[BaseNode[Any]] = []
         self.interrupted = False
         self._ros_args = list(ros_args)
@@ -65,7 +66,7 @@ class Process:
             _initialise(self.context, self._ros_args)
             cleanup.callback(self.context.try_shutdown)
             self._executor = make_executor(self.context)
-            self._done = Future()
+            self._done: Any = Future()
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -117,7 +118,8 @@ class Process:
 
     def _start(self) -> None:
         self._refuse_unknown_parameters()
-        for node in self.nodes:
+        for node in reversed(self.nodes):
+            node.connect()
             self._executor.add_node(node)
         self._started = True
         for node in self.nodes:

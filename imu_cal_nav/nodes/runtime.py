@@ -1,7 +1,7 @@
 """What every node shares: settings, watched inputs, diagnostics and warnings."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar, Generic
 
@@ -16,7 +16,7 @@ from imu_cal_nav.core.errors import ImuCalNavError, InputError
 from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.cdr import ImuSample
 from imu_cal_nav.nodes.diagnostics import OK, Status, diagnostic_array
-from imu_cal_nav.nodes.inputs import ImuInput, Input
+from imu_cal_nav.nodes.inputs import ImuInput, Input, type_name
 from imu_cal_nav.nodes.outputs import ImuOutput, Output
 from imu_cal_nav.nodes.parameters import declare_settings, given_parameters
 from imu_cal_nav.nodes.process import Process
@@ -24,6 +24,7 @@ from imu_cal_nav.nodes.process import Process
 DIAGNOSTICS_PERIOD_S = 1.0
 WARNING_PERIOD_S = 30.0
 _MOST_WARNINGS = 256
+_TYPE_POLL_S = 0.25
 
 
 class BaseNode(Node, Generic[SettingsT]):
@@ -40,6 +41,8 @@ class BaseNode(Node, Generic[SettingsT]):
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
         self._inputs: list[Input] = []
+        self._connected = False
+        self._undecided: dict[str, Mapping[Any, Callable[[Any], None]]] = {}
         self._warned_at: dict[str, float] = {}
         # Timers follow the wall, so that a paused or absent /clock silences no warning.
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -53,6 +56,13 @@ class BaseNode(Node, Generic[SettingsT]):
         self.add_on_set_parameters_callback(self._on_parameters)
         self._diagnostics = Output(self, DiagnosticArray, "/diagnostics", qos=10)
         self.every(DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+
+    def connect(self) -> None:
+        """Subscribe. This waits until every node is ready, as a player may start on seeing it."""
+        self._decide_types()
+        self._connected = True
+        for item in self._inputs:
+            item.connect()
 
     def start(self) -> None:
         """Begin work of the node's own, such as a thread. Every node is wired by now."""
@@ -71,13 +81,17 @@ class BaseNode(Node, Generic[SettingsT]):
         self, message_type: Any, topic: str, callback: Callable[[Any], None], required: bool = False
     ) -> Input:
         """Receive ordinary messages."""
-        self._inputs.append(Input(self, message_type, topic, callback, required))
-        return self._inputs[-1]
+        return self._watch(Input(self, message_type, topic, callback, required))
+
+    def subscribe_any(self, topic: str, callbacks: Mapping[Any, Callable[[Any], None]]) -> None:
+        """Receive whichever of several types the topic turns out to carry."""
+        if not self._undecided:
+            self.every(_TYPE_POLL_S, self._decide_types)
+        self._undecided[topic] = callbacks
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""
-        self._inputs.append(ImuInput(self, topic, callback, self.process.links))
-        return self._inputs[-1]
+        return self._watch(ImuInput(self, topic, callback, self.process.links))
 
     def output(self, message_type: Any, topic: str) -> Output:
         """Offer a topic of ordinary messages."""
@@ -102,6 +116,10 @@ class BaseNode(Node, Generic[SettingsT]):
             return response
 
         self.create_service(Trigger, name, respond)
+
+    def received(self) -> dict[str, int]:
+        """Return how many messages have come in on each topic."""
+        return {item.topic: item.count for item in self._inputs}
 
     def now_ns(self) -> int:
         """Return ROS time, which follows /clock under use_sim_time."""
@@ -128,6 +146,26 @@ class BaseNode(Node, Generic[SettingsT]):
         if statuses and self._diagnostics.wanted():
             name = self.get_fully_qualified_name().lstrip("/")
             self._diagnostics.publish(diagnostic_array(self.now_ns(), name, statuses))
+
+    def _watch(self, item: Input) -> Input:
+        self._inputs.append(item)
+        self.process.read_topics.add(item.topic)
+        if self._connected:
+            item.connect()
+        return item
+
+    def _decide_types(self) -> None:
+        """One topic cannot be read as two types, so wait for a publisher to show which."""
+        for name, callbacks in list(self._undecided.items()):
+            topic = self.resolve_topic_name(name)
+            found = {info.topic_type for info in self.get_publishers_info_by_topic(topic)}
+            if fitting := [kind for kind in callbacks if type_name(kind) in found]:
+                self.subscribe(fitting[0], name, self._undecided.pop(name)[fitting[0]])
+            elif found:
+                wanted = " or ".join(map(type_name, callbacks))
+                self.warn(
+                    f"{topic} is not used: it carries {', '.join(sorted(found))}, not {wanted}"
+                )
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {item.name: item.value for item in parameters if item.name in self.CHANGEABLE}

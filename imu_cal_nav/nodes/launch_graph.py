@@ -1,0 +1,143 @@
+"""What each launch file starts, as imu-cal-nav command lines. Nothing here needs ROS."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.nodes.graph import in_order, nodes_in
+
+# By launch argument: the name that the nodes use, and what it carries.
+_TOPICS = {
+    "imu_topic": ("imu/data_raw", "Imu, as the driver gives it"),
+    "temperature_topic": ("imu/temperature", "Temperature of the IMU"),
+    "fix_topic": ("gps/fix", "NavSatFix"),
+    "velocity_topic": ("gps/vel", "GNSS velocity"),
+    "wheel_topic": ("wheel/odometry", "wheel odometry or speed"),
+    "heading_topic": ("gps/heading", "dual-antenna heading"),
+    "magnetic_topic": ("imu/mag", "MagneticField"),
+    "pressure_topic": ("imu/pressure", "FluidPressure"),
+}
+_OF_THE_IMU = ("imu_topic", "temperature_topic")
+
+
+class Argument(NamedTuple):
+    """A launch argument."""
+
+    default: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Launch:
+    """The nodes that always run. A section in the parameter file adds its node to them."""
+
+    nodes: tuple[str, ...]
+    topics: Mapping[str, str] = field(default_factory=dict)  # defaults that are not our names
+    replay: bool = False
+
+
+LAUNCHES = {
+    "ground": Launch(("correction", "fusion")),
+    "air": Launch(
+        ("correction", "fusion"),
+        {
+            "imu_topic": "mavros/imu/data_raw",
+            "temperature_topic": "mavros/imu/temperature_imu",
+            "fix_topic": "mavros/global_position/raw/fix",
+            "velocity_topic": "mavros/global_position/raw/gps_vel",
+            "magnetic_topic": "mavros/imu/mag",
+            "pressure_topic": "mavros/imu/static_pressure",
+        },
+    ),
+    "replay": Launch(("correction", "fusion"), replay=True),
+    "bench": Launch(("correction", "bias_estimator", "allan_recorder")),
+    "fusion": Launch(("fusion",), {"imu_topic": "imu/data_calibrated"}),
+}
+
+
+def arguments(name: str, share: Path) -> dict[str, Argument]:
+    """Return a launch file's arguments. `share` is the folder that holds config/."""
+    launch = LAUNCHES[name]
+    found = {
+        "namespace": Argument("", "namespace of the nodes, and of /tf and /tf_static as in Nav2"),
+        "params_file": Argument(str(share / "config" / f"{name}.yaml"), "the parameter file"),
+        "profile": Argument("", "the IMU's profile; empty: as in the parameter file"),
+        "use_sim_time": Argument(str(launch.replay).lower(), "follow /clock: true or false"),
+    }
+    if "fusion" in launch.nodes:
+        found["vehicle"] = Argument("", "car, multirotor, plane or free; empty: as in the file")
+    if launch.replay:
+        found["bag"] = Argument(
+            "", "a recording to play; empty: run ros2 bag play --clock yourself"
+        )
+        found["speed"] = Argument("1.0", "how many times faster than real time to play it")
+    elif "correction" in launch.nodes:
+        found["port"] = Argument("", "a device for the bridge to read; empty: a driver publishes")
+    for key, (topic, description) in _TOPICS.items():
+        if "fusion" in launch.nodes or key in _OF_THE_IMU:
+            found[key] = Argument(launch.topics.get(key, topic), description)
+    return found
+
+
+def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]]:
+    """Return the arguments of each imu-cal-nav process. When one ends, all should."""
+    launch = LAUNCHES[name]
+    values = {key: given.get(key, item.default) for key, item in arguments(name, share).items()}
+    params_file = os.path.expanduser(values["params_file"])
+    bridge = ["bridge"] if values.get("port") else []
+    nodes = in_order([*launch.nodes, *nodes_in(params_file), *bridge])
+    if launch.replay:  # the vehicle's own file will do, but its device is not there
+        nodes = [node for node in nodes if node not in ("bridge", "allan_recorder")]
+    run = ["run", f"--params={params_file}", "--nodes", *nodes]
+    if values["profile"]:
+        run.append(f"--profile={os.path.expanduser(values['profile'])}")
+    shared = ["--ros-args", *_namespace(values["namespace"])]
+    run += [*shared, *_parameters(values), *_remappings(values, nodes)]
+    if not values.get("bag"):
+        return [run]
+    # The player finds topics by type. One that was named is read, and published under that name.
+    named = [key for key, (topic, _) in _TOPICS.items() if values[key] != topic]
+    play = [
+        *("play", os.path.abspath(os.path.expanduser(values["bag"])), f"--speed={values['speed']}"),
+        *(f"--{key.replace('_', '-')}={values[key]}" for key in named),
+        *shared,
+        *_remappings(values, nodes),
+    ]
+    return [run, play]
+
+
+def _namespace(namespace: str) -> list[str]:
+    if not namespace.strip("/"):
+        return []
+    rules = f"__ns:=/{namespace.strip('/')}", "/tf:=tf", "/tf_static:=tf_static"
+    return [word for rule in rules for word in ("-r", rule)]
+
+
+def _parameters(values: Mapping[str, str]) -> list[str]:
+    simulated = values["use_sim_time"].lower()
+    if simulated not in ("true", "false"):
+        raise InputError(f"use_sim_time must be true or false, not {values['use_sim_time']!r}")
+    words = ["-p", "use_sim_time:=true"] if simulated == "true" else []
+    for key in ("vehicle", "port"):
+        if values.get(key):  # ROS reads a value as YAML, so quotes keep it text
+            words += ["-p", f"{key}:={json.dumps(values[key], ensure_ascii=False)}"]
+    return words
+
+
+def _remappings(values: Mapping[str, str], nodes: list[str]) -> list[str]:
+    names = {key: topic for key, (topic, _) in _TOPICS.items()}
+    if "correction" not in nodes:
+        names["imu_topic"] = "imu/data_calibrated"
+    elif values["imu_topic"] == "imu/data_calibrated":
+        raise InputError(
+            "imu_topic is the input of the correction node, so it cannot be its output, "
+            "imu/data_calibrated: name the raw topic, or use fusion.launch.py without that node"
+        )
+    rules = [
+        f"{name}:={values[key]}" for key, name in names.items() if values.get(key, name) != name
+    ]
+    return [word for rule in rules for word in ("-r", rule)]

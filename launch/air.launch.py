@@ -1,0 +1,11 @@
+"""An air vehicle: correction and fusion in one process, on mavros's topics.
+
+ros2 launch imu_cal_nav air.launch.py vehicle:=plane profile:=imu.yaml
+"""
+
+from imu_cal_nav.nodes.launching import describe
+from launch import LaunchDescription
+
+
+def generate_launch_description() -> LaunchDescription:
+    return describe(__file__)
