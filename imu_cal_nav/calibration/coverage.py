@@ -17,6 +17,7 @@ RECIPE = "rest the IMU for 4 s on each of its six faces and in 6 or more tilted 
 
 _SAME_POSE = np.radians(10)
 _NEAR_FACE = np.radians(50)
+_RESTLESS = 0.08  # of gravity: more than any noise
 _FLAT = 0.08  # thickness of a set of poses over its width
 
 
@@ -105,6 +106,8 @@ def require_spread(holds: Holds) -> Sphere:
             f"only one pose was found, which cannot separate scale from bias; {RECIPE}"
         )
     sphere = fit_sphere(holds.accel)
+    if np.median(holds.accel_scatter) > _RESTLESS * sphere.radius:
+        raise InputError(f"the IMU is never still; {RECIPE}")
     up = sphere.directions(holds.accel)
     count = len(set(same_pose(up)))
     if is_flat(holds.accel) and len(holds) >= 4 and count != 2:

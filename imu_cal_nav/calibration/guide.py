@@ -21,7 +21,7 @@ _BLOCK_S = 0.5
 _MIN_BLOCK = 8  # samples
 _HOLD_S = 3.0
 _CALM = 5.0  # times the scatter of the quietest blocks
-_TREMOR = 0.003  # of the reading; this little is still, however quiet the sensor can be
+_TREMOR = 0.015  # of the reading, as in a steady hand
 _ON_FACE = np.radians(30)
 _DIRECTIONS = unit(np.array([d for d in itertools.product((1, 0, -1), repeat=3) if any(d)], float))
 
@@ -63,7 +63,7 @@ class Guide:
         size = fit_sphere(self._poses).radius if len(self._poses) else np.linalg.norm(mean)
         limit = max(_CALM * noise[0], _TREMOR * float(size))
         # A turn about the vertical does not show in the accelerometers.
-        gyro_limit = max(_CALM * noise[1], 0.05 * float(np.max(self._scatter, axis=0)[1]))
+        gyro_limit = max(_CALM * noise[1], 0.1 * float(np.max(self._scatter, axis=0)[1]))
         moving = self._scatter[-1][0] > limit or self._scatter[-1][1] > gyro_limit + 1e-9
         if moving or (self._still and np.linalg.norm(mean - self._still[0]) > limit):
             was_holding = self._holding and self._still_s < _HOLD_S

@@ -23,6 +23,7 @@ from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.calibration.turns import Turns, classify_turns, gather_turns
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.profile.calibration import Triad
 
 _MAX_SI_BIAS = 0.5  # rad/s; more is counts or degrees
@@ -55,11 +56,13 @@ def calibrate_gyro(
                     f"enough; {_SLOWER}"
                 ) from error
             if method != "auto" or settings.turn_angle:
-                raise InputError(f"{error}; {REMEDY}") from error
+                raise
             if resolves_earth_rate(chooser.poses, 1.0):
                 with suppress(InputError):
                     return chooser.earth_rate(), []
-            chooser.notes.append(f"{error}, so the gyro's scale was not calibrated; {REMEDY}")
+            spins = "for steady spins, give --turn-rate or --schedule"
+            cause = spins if holds.spinning.sum() >= 3 else error
+            chooser.notes.append(f"the gyro's scale was not calibrated: {cause}")
     return chooser.bias_alone(old), chooser.notes
 
 
@@ -69,8 +72,8 @@ def without_clipped(session: Session, holds: Holds) -> Holds:
     clipped = np.array([session.clipped[start:stop].any() for start, stop in spans])
     if clipped.any():
         raise InputError(
-            f"the gyro saturated in {clipped.sum()} spins, first at {holds.time[clipped][0]:.0f} s; "
-            "use lower rates or widen its range"
+            f"the gyro saturated in {clipped.sum()} spins, first at "
+            f"{holds.time[clipped][0]:.0f} s; use lower rates or widen its range"
         )
     return holds
 
@@ -89,17 +92,22 @@ class _Chooser:
         return from_earth_rate(self.poses, unit(self._force), self._settings.latitude, known)
 
     def bias_alone(self, old: Triad | None) -> Fit | None:
-        rest = self._rest(float(old.scale.mean()) if old else 1.0)
+        earlier = old or Triad()
+        response = earlier.g_sensitivity
+        readings = self.poses.gyro - (0 if response is None else self._force @ response.T)
+        poses, gain = replace(self.poses, gyro=readings), float(earlier.scale.mean())
+        rest = at_rest(poses, self._force, gain, self._settings.latitude, response is None)
         if old is None and (self._accel.counts or np.abs(rest.triad.bias).max() > _MAX_SI_BIAS):
             self.notes.append("the gyro's unit is not known, so the profile leaves it as it is")
             return None
-        triad = replace(rest.triad, method="bias")
-        if old and "matrix" in old.uncertainty:
-            triad.uncertainty["matrix"] = old.uncertainty["matrix"]
-        if old:
-            triad = replace(
-                triad, matrix=old.matrix, counts=old.counts, method="bias, earlier matrix"
-            )
+        triad = replace(
+            rest.triad,
+            matrix=earlier.matrix,
+            counts=earlier.counts,
+            g_sensitivity=rest.triad.g_sensitivity if response is None else response,
+            uncertainty=earlier.uncertainty | rest.triad.uncertainty,
+            method="bias" if earlier.method in ("", "bias") else "bias, earlier matrix",
+        )
         return self._with_rest(Fit(triad), rest)
 
     def from_turns(self) -> Fit:
@@ -137,38 +145,37 @@ class _Chooser:
             self.notes.append(f"left out {self.clipped} turns in which the gyro saturated")
         usable = np.flatnonzero(whole & ~clipped)
         if not len(usable):
-            raise UnobservedError("no turn between two poses was recorded whole")
+            raise UnobservedError(f"no turn between two poses is whole; {REMEDY}")
         turns = gather_turns(self._session, self.poses, self._accel, usable)
         # Recordings that were cut and joined change pose with no motion between.
         motion = np.abs(turns.rate - np.median(self.poses.gyro, axis=0))
         if motion.max() <= 3 * np.abs(self._samples_at_rest()).max():
-            raise UnobservedError("the gyro shows no motion between the poses")
+            raise UnobservedError(f"the gyro shows no motion between the poses; {REMEDY}")
         return turns
 
-    def _samples_at_rest(self) -> np.ndarray:
+    def _samples_at_rest(self) -> Floats:
         longest = int(np.argmax(self.poses.duration))
         samples = self._session.gyro[self.poses.start[longest] : self.poses.stop[longest]]
         return np.vstack([samples, self.poses.gyro]) - np.median(self.poses.gyro, axis=0)
 
-    def _matrix(self, turns: Turns, rest: Rest, nominal: np.ndarray) -> Fit:
+    def _matrix(self, turns: Turns, rest: Rest, nominal: Floats) -> Fit:
         """Use known angles if there are any, unless the other turns contradict a guess at them."""
         settings, accel = self._settings, self._accel
-        frame_std = float(np.max(accel.uncertainty["matrix"] / accel.scale.mean()))
         angle = np.radians(abs(settings.turn_angle)) if settings.turn_angle else None
         tilts = np.any(angle_between(turns.up_before, turns.up_after) > TILTING)
         asked = settings.gyro_method == "turn-angle" or angle is not None
         if settings.gyro_method == "rotations":
-            return from_rotations(turns, rest, nominal, frame_std)
+            return from_rotations(turns, rest, accel, nominal)
         try:
-            known = from_turn_angles(turns, rest, nominal if tilts else None, angle)
+            known = from_turn_angles(turns, rest, accel, nominal if tilts else None, angle)
         except UnobservedError:
             if asked:
                 raise
-            return from_rotations(turns, rest, nominal, frame_std)
+            return from_rotations(turns, rest, accel, nominal)
         known.residuals.append(turn_residuals(turns, known.triad))
         if not asked:
             with suppress(InputError):
-                free = from_rotations(turns, rest, nominal, frame_std)
+                free = from_rotations(turns, rest, accel, nominal)
                 if rms(known.residuals[-1].after) > 2 * rms(free.residuals[0].left_out) + 0.2:
                     return free
             known.notes.append(

@@ -31,12 +31,14 @@ def vertical_earth_rate(force: Floats, latitude_deg: float | None) -> Floats:
     return EARTH_RATE * np.sin(np.radians(latitude_deg or 0.0)) * unit(force)
 
 
-def at_rest(poses: Holds, force: Floats, gain: float, latitude_deg: float | None) -> Rest:
+def at_rest(
+    poses: Holds, force: Floats, gain: float, latitude_deg: float | None, with_g: bool = True
+) -> Rest:
     """Fit the bias, and the g-sensitivity if the poses show it clearly."""
     values = poses.gyro - gain * vertical_earth_rate(force, latitude_deg)
     variance = variances(poses.gyro_covariance)
     design = np.column_stack([np.ones(len(poses)), force])
-    if len(poses) >= _MIN_POSES_FOR_G and is_determined(design):
+    if with_g and len(poses) >= _MIN_POSES_FOR_G and is_determined(design):
         found = fit_linear(design, values, variance, poses.time)
         if _responds_to_g(found, gain):
             uncertainty = {"bias": found.std[:, 0], "g_sensitivity": found.std[:, 1:]}

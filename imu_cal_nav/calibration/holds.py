@@ -16,7 +16,7 @@ _WINDOW_S = 0.5
 _MIN_WINDOW = 8  # samples
 # Variance over that of the quietest windows. A table passes the first; a hand needs a later one.
 _LOOSENESS = 4.0 ** np.arange(1, 8)
-_MAX_TREMOR = 0.02  # of gravity
+_MAX_TREMOR = 0.035  # of gravity
 _BATCHES = 8
 _MIN_SPIN = 0.08  # rad/s; bias alone can change by less
 

@@ -9,7 +9,7 @@ from imu_cal_nav.calibration.gyro_at_rest import Rest, vertical_earth_rate
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import fit_linear, is_determined
 from imu_cal_nav.calibration.result import Fit, Residuals, rate_residuals, rms, uncalibrated
-from imu_cal_nav.calibration.rotations import UnobservedError, with_matrix
+from imu_cal_nav.calibration.rotations import UnobservedError, frame_uncertainty, with_matrix
 from imu_cal_nav.calibration.six_position import ON_FACE
 from imu_cal_nav.calibration.turns import Turns
 from imu_cal_nav.core.errors import InputError
@@ -22,7 +22,9 @@ _PLACEMENT = np.radians(0.3)  # how well a box returns to a straight edge
 _MAX_RATE_RESIDUAL = 0.03  # of the fastest rate
 
 
-def from_turn_angles(turns: Turns, rest: Rest, nominal: Floats | None, angle: float | None) -> Fit:
+def from_turn_angles(
+    turns: Turns, rest: Rest, accel: Triad, nominal: Floats | None, angle: float | None
+) -> Fit:
     """Fit the matrix to turns about the vertical by `angle` in rad, or else by whole turns.
 
     `nominal` is the rough matrix, if other turns gave one.
@@ -43,7 +45,9 @@ def from_turn_angles(turns: Turns, rest: Rest, nominal: Floats | None, angle: fl
     totals = np.array([raw[rows].sum(axis=0) for rows, _ in found])
     variance = np.full(totals.shape, (_PLACEMENT * np.abs(nominal).max()) ** 2)
     solution = fit_linear(true, totals, variance)
-    triad = with_matrix(rest.triad, solution.coefficients, solution.std, "turn-angle")
+    kept = _kept(accel)
+    std = np.hypot(solution.std, np.abs(nominal).max() * frame_uncertainty(accel))
+    triad = with_matrix(rest.triad, kept * solution.coefficients, kept * std, "turn-angle")
     measured = [turns.sum(turns.increments(model)) for model in (uncalibrated(triad), triad)]
     errors = [[each[rows].sum(axis=0) - vector for rows, vector in found] for each in measured]
     sizes = np.linalg.norm([*errors, solution.left_out @ triad.inverse.T], axis=2)
@@ -77,10 +81,7 @@ def _known_turns(
 
 
 def from_turn_rate(holds: Holds, accel: Triad, rate: float, latitude_deg: float | None) -> Fit:
-    """Fit to spins about the vertical at a known rate in rad/s, and to any still poses.
-
-    Like the accelerometers, the gyro gets no misalignment from the direct method.
-    """
+    """Fit to spins about the vertical at a known rate in rad/s, and to any still poses."""
     force = accel.correct(holds.accel)
     face, tilt = nearest_face(force)
     # Off the table's centre the accelerometers lean outwards, so a face is the better guess.
@@ -97,14 +98,17 @@ def from_turn_rate(holds: Holds, accel: Triad, rate: float, latitude_deg: float 
             "spin the IMU for 10 s or more with each axis up and with each axis down"
         )
     true += vertical_earth_rate(force, latitude_deg)
-    direct = accel.method == "six-position-direct"
-    return from_known_rates(holds[keep], true[keep], force[keep], "turn-rate", direct)
+    return from_known_rates(holds[keep], true[keep], accel, "turn-rate")
 
 
-def from_known_rates(
-    holds: Holds, rate: Floats, force: Floats, method: str, diagonal: bool = False
-) -> Fit:
+def _kept(accel: Triad) -> Floats:
+    """The direct method gives the gyro, like the accelerometers, no misalignment."""
+    return np.eye(3) if accel.method == "six-position-direct" else np.ones((3, 3))
+
+
+def from_known_rates(holds: Holds, rate: Floats, accel: Triad, method: str) -> Fit:
     """Fit matrix, bias and, where the motion separates it from scale, g-sensitivity."""
+    force = accel.correct(holds.accel)  # measured, as a spin off the table's centre adds its own
     design = np.column_stack([rate, np.ones(len(rate)), force])
     with_g = len(holds) > design.shape[1] and is_determined(design)
     found = fit_linear(
@@ -117,7 +121,7 @@ def from_known_rates(
     if with_g:
         triad = replace(triad, g_sensitivity=found.coefficients[:, 4:])
         triad.uncertainty["g_sensitivity"] = found.std[:, 4:]
-    kept = np.eye(3) if diagonal else 1.0
+    kept = _kept(accel)
     triad = with_matrix(triad, kept * found.coefficients[:, :3], kept * found.std[:, :3], method)
     residuals = rate_residuals("rate of steps", triad, holds, rate, force, found.left_out)
     if not rms(residuals.after) < _MAX_RATE_RESIDUAL * np.degrees(np.abs(rate).max()):

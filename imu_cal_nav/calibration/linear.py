@@ -38,7 +38,7 @@ def fit_linear(
     time: Floats | None = None,
     exposure: Floats | None = None,
 ) -> LinearFit:
-    """Fit. The unknown error correlates over `time` if given, and acts in proportion to `exposure`."""
+    """Fit. The unknown error correlates over `time`, if given, and grows with `exposure`."""
     scale = np.abs(design).max(axis=0)
     design = design / scale
     plain = np.linalg.lstsq(design, values, rcond=None)[0].T

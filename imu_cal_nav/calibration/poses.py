@@ -25,8 +25,8 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.calibration.table import from_table, match_steps
 from imu_cal_nav.profile.calibration import Calibration
 
-_MAX_WANDER = 0.04  # of gravity; a hold that leans by more is a slow turn
-_SQUARE_DEG = 1.5  # faces that are less level than this are only poses
+_MAX_WANDER = 0.05  # of gravity; a hold that leans by more is a slow turn
+_SQUARE_DEG = 0.75  # faces less level than this would add more misalignment than they find
 _TILTED_FOR_MULTI_POSITION = 3
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import MIN_POSES, fit_sphere
+from imu_cal_nav.calibration.coverage import MIN_POSES
 from imu_cal_nav.calibration.holds import Holds, find_holds
 from imu_cal_nav.calibration.poses import from_poses
 from imu_cal_nav.calibration.result import Fit, Result
@@ -13,11 +14,11 @@ from imu_cal_nav.calibration.schedule import Schedule, load_schedule
 from imu_cal_nav.calibration.session import Session, join
 from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.calibration.several_temperatures import combine, temperature_groups
-from imu_cal_nav.calibration.sweep import MIN_SPAN, from_sweep, places, widest_span
+from imu_cal_nav.calibration.sweep import MIN_SPAN, from_sweep, spans_at_rest
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY, normal_gravity
-from imu_cal_nav.profile.calibration import SI_UNITS, TRIADS, Calibration, is_si
+from imu_cal_nav.profile.calibration import SI_UNITS, TRIADS, Calibration, Triad, is_si
 from imu_cal_nav.profile.model import Profile
 
 # Gains that are a unit, not counts, with the option that says so.
@@ -37,27 +38,34 @@ def calibrate(
     settings, old = settings or CalibrationSettings(), old or Calibration()
     schedule = load_schedule(settings.schedule) if settings.schedule else None
     session = join(_with_temperatures(recordings, settings.temperatures))
+    gravity = local_gravity(settings)
     tumbling = schedule is not None and not schedule.up.any(axis=1).all()
     holds = find_holds(session, tumbling)
-    gravity = local_gravity(settings)
-    groups = temperature_groups(session, holds)
-    groups = [group for group in groups if places(session, group)[-1] + 1 >= MIN_POSES]
+    spans = spans_at_rest(session, holds)
+    # Poses while the IMU warms up are no sweep: few of them see much of the change.
+    swept = (spans.max() if len(spans) < MIN_POSES else np.median(spans)) >= MIN_SPAN
+    swept = swept and settings.method in ("auto", "temperature") and not schedule
+    groups = [] if swept else temperature_groups(session, holds)
     if len(groups) > 1:
-        each = [_at_temperature(session, g, settings, gravity, schedule) for g in groups]
+        each = [_at_temperature(session, group, settings, gravity, schedule) for group in groups]
         fits = _combined([result.calibration for result in each], settings.degree)
         notes = [note for result in each for note in result.all_notes()]
         result = Result("temperature", fits, gravity, session, notes=notes)
-    elif settings.method == "temperature" or (_is_sweep(session, holds, settings) and not groups):
+    elif swept or settings.method == "temperature":
         still = holds.still() if len(holds.still()) else holds
-        fits = from_sweep(session, still, old, settings.degree)
-        return Result("temperature", fits, None, session, still)
+        return Result(
+            "temperature", from_sweep(session, still, old, settings.degree), None, session
+        )
     else:
-        old = _in_same_units(old, holds, gravity)
-        if old.uses_temperature and np.isfinite(session.temperature).any():
-            session = _at_reference(session, old)
-            holds = find_holds(session, tumbling)
         result = from_poses(session, holds, settings, gravity, schedule, old)
-        _keep_temperature_terms(result, old)
+        kept = _lasting_temperature_terms(result, old)
+        if kept and np.isfinite(session.temperature).any():
+            session = _at_reference(session, kept)
+            holds = find_holds(session, tumbling)
+            notes = result.notes
+            result = from_poses(session, holds, settings, gravity, schedule, old)
+            result.notes += notes
+        _keep_temperature_terms(result, kept)
     result.notes += _unit_notes(result)
     if settings.gravity is None and settings.latitude is None:
         result.notes.append(
@@ -105,14 +113,6 @@ def _with_temperatures(
     ]
 
 
-def _is_sweep(session: Session, holds: Holds, settings: CalibrationSettings) -> bool:
-    undecided = settings.method == "auto" and not settings.schedule
-    # Poses while the IMU warms up are no sweep: none of them sees much of the change.
-    span = widest_span(session, holds) if undecided else 0.0
-    few = places(session, holds)[-1] + 1 < MIN_POSES
-    return bool(span >= MIN_SPAN and (few or np.median(holds.duration) > 60))
-
-
 def _at_temperature(
     session: Session,
     group: Holds,
@@ -134,32 +134,43 @@ def _combined(calibrations: Sequence[Calibration], degree: int | None) -> dict[s
     return fits
 
 
-def _in_same_units(old: Calibration, holds: Holds, gravity: float) -> Calibration:
-    """Forget an earlier calibration that was for other raw units."""
-    gain = fit_sphere(holds.accel).radius / gravity
-    return old if old.accel is None or is_si(gain / old.accel.scale.mean()) else Calibration()
-
-
-def _at_reference(session: Session, old: Calibration) -> Session:
-    """Return the raw samples as they would have been at the terms' reference temperature."""
-    changed = {}
-    for name, triad in old.triads().items():
-        if triad.temperature:
-            change, factor = triad.temperature.at(session.temperature)
-            changed[name] = (getattr(session, name) - triad.bias - change) / factor + triad.bias
-    return replace(session, **changed)  # type: ignore[arg-type]
-
-
-def _keep_temperature_terms(result: Result, old: Calibration) -> None:
+def _lasting_temperature_terms(result: Result, old: Calibration) -> dict[str, Triad]:
+    """Return the earlier triads with temperature terms, unless those were for other raw units."""
+    kept = {}
     for name, triad in old.triads().items():
         if triad.temperature and name in result.fits:
-            fit, reference = result.fits[name], triad.temperature.reference
+            if is_si(result.fits[name].triad.scale.mean() / triad.scale.mean()):
+                kept[name] = triad
+            else:
+                result.notes.append(f"dropped the {name}'s temperature terms: the units differ")
+    return kept
+
+
+def _at_reference(session: Session, triads: Mapping[str, Triad]) -> Session:
+    """Return the raw samples as they would have been at the terms' reference temperature."""
+    changed: dict[str, Any] = {}
+    for name, triad in triads.items():
+        true = triad.correct(getattr(session, name), session.temperature)
+        changed[name] = triad.distort(true)
+    return replace(session, **changed)
+
+
+def _keep_temperature_terms(result: Result, triads: Mapping[str, Triad]) -> None:
+    for name, triad in triads.items():
+        if triad.temperature and (fit := result.fits.get(name)):
+            reference = triad.temperature.reference
             if fit.triad.measured_at is None:
                 result.notes.append(
-                    f"the recording has no temperature, so it is taken to be at {reference:.0f} °C, "
-                    "the reference of the profile's temperature terms; else give --temperatures"
+                    f"the recording has no temperature, so it is taken to be at the profile's "
+                    f"reference of {reference:.0f} °C; if it was not, give --temperatures"
                 )
             fit.triad = replace(fit.triad, temperature=triad.temperature, measured_at=reference)
+    change = np.ptp(result.poses.temperature) if result.poses else 0.0
+    if change >= MIN_SPAN and not triads:
+        result.notes.append(
+            f"the temperature changed by {change:.0f} °C between the poses; "
+            "let the IMU warm up first, or calibrate a sweep into the same profile first"
+        )
 
 
 def _unit_notes(result: Result) -> list[str]:

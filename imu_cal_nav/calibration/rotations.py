@@ -13,6 +13,7 @@ from imu_cal_nav.calibration.adjustment import Conditions, adjust
 from imu_cal_nav.calibration.coverage import angle_between, unit
 from imu_cal_nav.calibration.gyro_at_rest import Rest
 from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, rms, uncalibrated
+from imu_cal_nav.calibration.session import Flags
 from imu_cal_nav.calibration.turns import Turns
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
@@ -20,7 +21,8 @@ from imu_cal_nav.profile.calibration import Triad, is_si
 
 MIN_TURNS = 3
 TILTING = np.radians(15)
-REMEDY = "turn the IMU about each of its axes between poses, by hand, in 2 s or so"
+REMEDY = "record the turns between poses, about each axis, taking 2 s or so for each"
+
 
 _NAMES = np.array(MATRIX_NAMES)
 _MAX_SCALE_STD = 0.01
@@ -60,10 +62,10 @@ def nominal_matrix(turns: Turns, rest: Rest) -> Floats:
     return min((order * gain * k for order in orders for k in _GAIN_TRIALS), key=misfit)
 
 
-def from_rotations(turns: Turns, rest: Rest, nominal: Floats, frame_std: float) -> Fit:
-    """Fit the whole matrix. `frame_std` is how well the accelerometers' axes are known, in rad."""
+def from_rotations(turns: Turns, rest: Rest, accel: Triad, nominal: Floats) -> Fit:
+    """Fit the whole matrix."""
     if np.sum(angle_between(turns.up_before, turns.up_after) > TILTING) < MIN_TURNS:
-        raise UnobservedError("too few turns between poses were recorded")
+        raise UnobservedError(f"too few turns between poses were recorded; {REMEDY}")
     drift = (rest.drift[turns.pose] + rest.drift[turns.pose + 1]) / 2
     raw = turns.increments(rest.triad) - turns.spread(drift) * turns.dt[:, None]
     measured = raw @ np.linalg.inv(nominal).T
@@ -77,7 +79,7 @@ def from_rotations(turns: Turns, rest: Rest, nominal: Floats, frame_std: float) 
         np.ones(9, bool),
     )
     matrix = nominal @ (np.eye(3) + found.parameters.reshape(3, 3))
-    std = np.hypot(found.std.reshape(3, 3), frame_std * (1 - np.eye(3)))
+    std = np.hypot(found.std.reshape(3, 3), frame_uncertainty(accel))
     left_out = np.linalg.norm(found.left_out, axis=1)
     miss = rms(turns.tilt_error(replace(rest.triad, matrix=matrix))[found.used])
     if not miss < _MAX_RESIDUAL:
@@ -89,7 +91,7 @@ def from_rotations(turns: Turns, rest: Rest, nominal: Floats, frame_std: float) 
     scale = np.eye(3, dtype=bool).ravel()
     weak = _NAMES[scale & ((found.std > _MAX_SCALE_STD) | (found.observed < 0.5))]
     if len(weak):
-        raise UnobservedError(f"the turns do not fix the gyro's {', '.join(weak)}")
+        raise UnobservedError(f"the turns do not fix the gyro's {', '.join(weak)}; {REMEDY}")
     triad = with_matrix(rest.triad, matrix, np.abs(nominal) @ std, "rotations")
     residuals = turn_residuals(turns, triad, left_out, found.used)
     fit = Fit(triad, [residuals], found.statistics(), _NAMES[found.observed < 0.7].tolist())
@@ -105,6 +107,11 @@ def from_rotations(turns: Turns, rest: Rest, nominal: Floats, frame_std: float) 
     return fit
 
 
+def frame_uncertainty(accel: Triad) -> Floats:
+    """Return what the gyro's misalignment inherits from the accelerometers that it follows."""
+    return np.max(accel.uncertainty["matrix"]) / accel.scale.mean() * (1 - np.eye(3))
+
+
 def with_matrix(triad: Triad, matrix: Floats, std: Floats, method: str) -> Triad:
     """Complete what the gyro showed at rest."""
     return replace(
@@ -117,7 +124,7 @@ def with_matrix(triad: Triad, matrix: Floats, std: Floats, method: str) -> Triad
 
 
 def turn_residuals(
-    turns: Turns, triad: Triad, left_out: Floats | None = None, used: object = True
+    turns: Turns, triad: Triad, left_out: Floats | None = None, used: Flags | bool = True
 ) -> Residuals:
     """Compare gyro and accelerometers over real turns. Without `left_out`, no turn was fitted."""
     before, after = turns.tilt_error(uncalibrated(triad)), turns.tilt_error(triad)

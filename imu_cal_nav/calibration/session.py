@@ -92,8 +92,10 @@ def _steps(imu: ImuSeries) -> tuple[Floats, Flags]:
     period = usual.mean()
     gap = (steps > max(4.5 * period, 2 * longest)) | (steps < -2 * longest)
     even = np.where(gap, period, steps)
-    # The sensor's own clock is steady, so stamps that scatter were made on arrival.
-    if np.mean(np.abs(even - np.median(even)) > 0.2 * period) > 0.1 or np.median(even) <= 0:
+    # The sensor's own clock is steady, so stamps off its beat were made on arrival.
+    beats = even / max(np.median(even), period / 100)
+    off_beat = np.abs(beats - np.maximum(beats.round(), 1)) > 0.2
+    if off_beat.mean() > 0.1 or np.median(even) < period / 3:
         width = max(50, round(2 / period))
         even = uniform_filter1d(uniform_filter1d(even, width), width)
     even = np.where(gap, np.maximum(steps, period), even)
@@ -112,11 +114,15 @@ def _clipped(gyro: Floats) -> Flags:
     """Find an extreme value that is held exactly, which noise would not allow in range."""
     clipped = np.zeros(len(gyro), bool)
     for values in (*gyro.T, *-gyro.T):
-        flicker = np.median(np.abs(np.diff(values)))
-        at_limit = values == values.max()
+        steps = np.abs(np.diff(values))
+        if np.mean(steps > 0) < 0.25:  # without noise, a steady rate looks the same
+            continue
+        flicker = np.percentile(steps[steps > 0], 25)
+        below = values.max() - values
+        at_limit = below == 0
         start, stop = runs(at_limit)
-        far_out = values.max() - np.median(values) > 50 * flicker
-        noisy = np.mean(np.diff(values) != 0) > 0.25
-        if noisy and far_out and (stop - start).max() >= _CLIPPED_RUN:
+        # A smooth peak spends as long just under its top as on it.
+        abrupt = at_limit.sum() > np.sum(~at_limit & (below < 3.5 * flicker))
+        if abrupt and np.median(below) > 50 * flicker and (stop - start).max() >= _CLIPPED_RUN:
             clipped |= at_limit
     return clipped

@@ -9,12 +9,11 @@ from imu_cal_nav.calibration.coverage import MIN_POSES
 from imu_cal_nav.calibration.holds import Holds
 from imu_cal_nav.calibration.result import Fit, Residuals
 from imu_cal_nav.calibration.session import Session
-from imu_cal_nav.calibration.sweep import MIN_SPAN, ROOM, degree_for
+from imu_cal_nav.calibration.sweep import MIN_SPAN, ROOM, degree_for, places
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.profile.calibration import TemperatureTerms, Triad
+from imu_cal_nav.profile.calibration import READABLE_UNITS, TemperatureTerms, Triad
 
-_BIAS_UNITS = {"accel": ("m/s²", 1.0), "gyro": ("°/s", np.degrees(1.0))}
 _SAME_TEMPERATURE = 1.0  # °C
 
 
@@ -25,7 +24,8 @@ def temperature_groups(session: Session, holds: Holds) -> list[Holds]:
     settled = np.flatnonzero(np.array(change) < MIN_SPAN)
     order = settled[np.argsort(holds.temperature[settled])]
     steps = np.flatnonzero(np.diff(holds.temperature[order]) > 0.8 * MIN_SPAN) + 1
-    return [holds[np.sort(rows)] for rows in np.split(order, steps) if len(rows) >= MIN_POSES]
+    groups = [holds[np.sort(rows)] for rows in np.split(order, steps) if len(rows) >= MIN_POSES]
+    return [group for group in groups if places(session, group)[-1] + 1 >= MIN_POSES]
 
 
 def combine(name: str, triads: Sequence[Triad], degree: int | None) -> Fit:
@@ -74,7 +74,7 @@ def combine(name: str, triads: Sequence[Triad], degree: int | None) -> Fit:
         method=method,
         source="",
     )
-    unit, factor = _BIAS_UNITS[name]
+    unit, factor = READABLE_UNITS[name]
     residuals = [
         Residuals(f"{name} {part}", unit, *np.linalg.norm(errors / scale[0], axis=2), temperature)
         for part, unit, errors in (

@@ -17,6 +17,8 @@ from imu_cal_nav.profile.calibration import Triad, is_si
 
 ON_FACE = np.radians(10)
 
+_DRIFT = 2e-4  # of gravity
+
 
 def on_faces(poses: Holds, sphere: Sphere) -> tuple[Holds, Indices]:
     """Return the poses that lie on a face, and the index of each in `FACES`."""
@@ -66,7 +68,11 @@ def weighted(poses: Holds, face: Indices, gravity: float) -> Fit:
     """
     up = FACES[face]
     design = np.column_stack([gravity * up, np.ones(len(up))])
-    found = fit_linear(design, poses.accel, variances(poses.accel_covariance), exposure=1 - up**2)
+    noise = variances(poses.accel_covariance)
+    first = fit_linear(design, poses.accel, noise, exposure=1 - up**2)
+    # Small errors between the faces may as well be drift, which the vertical axis has too.
+    drift = min(rms(first.drift), _DRIFT * gravity * np.abs(first.coefficients[:, :3]).max())
+    found = fit_linear(design, poses.accel, noise + drift**2, exposure=1 - up**2)
     matrix, bias = found.coefficients[:, :3], found.coefficients[:, 3]
     triad = Triad(
         matrix,
@@ -80,5 +86,5 @@ def weighted(poses: Holds, face: Indices, gravity: float) -> Fit:
     if repeated.any():  # without a whole face, the fit says little about that face
         left_out[~repeated] = np.nan
     tilt = rms(nearest_face(triad.correct(poses.accel))[1])
-    statistics = {"variance_factor": found.variance_factor, "tilt_of_faces_deg": np.degrees(tilt)}
+    statistics = {"variance_factor": first.variance_factor, "tilt_of_faces_deg": np.degrees(tilt)}
     return Fit(triad, [gravity_residuals(triad, poses, gravity, left_out)], statistics)

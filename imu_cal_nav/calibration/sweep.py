@@ -15,16 +15,23 @@ from imu_cal_nav.calibration.session import Indices, Session
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.profile.calibration import Calibration, TemperatureTerms, Triad, is_si
+from imu_cal_nav.profile.calibration import (
+    READABLE_UNITS,
+    Calibration,
+    TemperatureTerms,
+    Triad,
+    is_si,
+)
+from imu_cal_nav.profile.calibration_file import MAX_DEGREE
 
 MIN_SPAN = 5.0  # °C
 ROOM = 25.0  # °C
 
 _SPAN_FOR_DEGREE = (12.0, 25.0, 60.0)  # °C needed for the second, third and fourth power
+_MAX_SLOPE = 0.002  # of gravity per °C
 _BLOCKS = 2000
 _FOLDS = 5
 _STRETCHES = 40  # of time, dealt out to the folds in turn
-_UNITS = {"accel": ("m/s²", 1.0), "gyro": ("°/s", np.degrees(1.0))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +55,29 @@ def places(session: Session, holds: Holds) -> Indices:
     heads = [session.accel[i : i + n].mean(axis=0) for i, n in zip(holds.start, reach, strict=True)]
     tails = [session.accel[i - n : i].mean(axis=0) for i, n in zip(holds.stop, reach, strict=True)]
     jumps = np.linalg.norm(np.array(heads)[1:] - np.array(tails)[:-1], axis=1)
-    return np.append(0, np.cumsum(jumps > least_move(holds)))
+    # Between recordings, the temperature may have changed the bias too.
+    warming = np.abs(
+        session.temperature[holds.start[1:]] - session.temperature[holds.stop[:-1] - 1]
+    )
+    size = np.linalg.norm(holds.accel, axis=1).max()
+    thermal = size * np.minimum(_MAX_SLOPE * np.nan_to_num(warming), 0.2)
+    return np.append(0, np.cumsum(jumps > least_move(holds) + thermal))
 
 
-def widest_span(session: Session, holds: Holds) -> float:
-    """Return the largest change of temperature while the IMU lay in one place; 0 if unknown."""
+def spans_at_rest(session: Session, holds: Holds) -> Floats:
+    """Return by how much the temperature changed in each place; one zero if it is not known."""
     holds = holds[np.isfinite(holds.temperature)]
     if not len(holds):
-        return 0.0
+        return np.zeros(1)
     blocks = _blocks(session, holds)
-    return max(float(np.ptp(blocks.temperature[blocks.place == p])) for p in set(blocks.place))
+    return np.array([np.ptp(blocks.temperature[blocks.place == p]) for p in set(blocks.place)])
 
 
 def from_sweep(
     session: Session, holds: Holds, old: Calibration, degree: int | None
 ) -> dict[str, Fit]:
     """Add temperature terms to an earlier calibration, or to none."""
-    span = widest_span(session, holds)
+    span = float(spans_at_rest(session, holds).max())
     if span < MIN_SPAN:
         found = (
             f"it changes by only {span:.1f} °C at rest" if span else "no change of it was recorded"
@@ -81,7 +94,10 @@ def from_sweep(
             "the accelerometers do not read gravity in m/s²; give --accel-unit, or calibrate "
             "from poses into the same profile first"
         )
-    degree = degree or degree_for(span)
+    levels = np.diff(np.sort(blocks.temperature)) > MIN_SPAN / 2
+    spread_out = len(np.unique(np.round(blocks.temperature))) > 3 * (levels.sum() + 1)
+    # Rests at a few fixed temperatures carry one power fewer than there are of them.
+    degree = degree or min(degree_for(span), MAX_DEGREE if spread_out else max(1, levels.sum()))
     gyro = old.gyro or Triad()
     if gyro.g_sensitivity is not None:
         blocks = replace(blocks, gyro=blocks.gyro - force @ gyro.g_sensitivity.T)
@@ -149,7 +165,7 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
         count = len(solution) - len(swept)
         terms[:count, axis], std[:count, axis] = solution[-count:], spread[-count:]
         offsets[axis], offset_std[axis] = solution[0], spread[0]
-        unit, factor = _UNITS[name]
+        unit, factor = READABLE_UNITS[name]
         errors = np.array([values[:, axis] - level[:, axis], after, left_out])
         errors *= factor / old.scale[axis]
         residuals.append(

@@ -60,16 +60,14 @@ def from_table(
         rate = rate + EARTH_RATE * (
             np.sin(latitude) * schedule.up + np.cos(latitude) * schedule.north
         )
-    # Measured, because off the table's centre a spin adds its own acceleration.
-    force = accel.triad.correct(steps.accel)
-    return {"accel": accel, "gyro": from_known_rates(steps, rate, force, "table")}
+    return {"accel": accel, "gyro": from_known_rates(steps, rate, accel.triad, "table")}
 
 
 def _accelerometers(poses: Holds, force: Floats) -> Fit:
     design = np.column_stack([force, np.ones(len(force))])
     if not is_determined(design):
         raise InputError(
-            "the schedule's static positions lie in one plane; add positions with each axis up and down"
+            "the schedule's static positions lie in one plane; add each axis up and down"
         )
     found = fit_linear(design, poses.accel, variances(poses.accel_covariance), poses.time)
     matrix, bias = np.split(found.coefficients, [3], axis=1)

@@ -51,7 +51,7 @@ class Turns:
         return angle_between(np.einsum("nij,nj->ni", whole, self.up_after), self.up_before)
 
     def integrate(self, increments: Floats) -> tuple[Floats, Floats]:
-        """Return rotations to the frame at each turn's start: from its end, and from each interval."""
+        """Return rotations to each turn's first frame: from its end, and from each interval."""
         steps = Rotation.from_rotvec(increments).as_matrix()
         attitude = _running_product(np.concatenate([np.eye(3)[None], steps]))
         back = attitude[self.edges[:-1]].transpose(0, 2, 1)
@@ -71,36 +71,37 @@ def classify_turns(session: Session, poses: Holds) -> tuple[Flags, Flags]:
 def gather_turns(session: Session, poses: Holds, accel: Triad, before: Indices) -> Turns:
     """Collect the turns that follow the poses `before`, of which there is at least one.
 
-    Each runs between the middles of the stretches that give its directions, so a hand that
-    drifts during a pose does no harm.
+    A hand trembles during a pose, so gravity is averaged over its end, and the gyro fades in over
+    the same stretch: each turn then runs from one mean attitude to the next.
     """
     reach = np.minimum((poses.stop - poses.start) // 2, max(2, round(_END_S / session.period)))
-    ends = [(poses.stop[before] - reach[before], reach[before])]
-    ends.append((poses.start[before + 1], reach[before + 1]))
-    up_before, up_after = (
-        unit(
-            accel.correct(
-                np.array([session.accel[i : i + n].mean(axis=0) for i, n in zip(*end, strict=True)])
-            )
+    lead, tail = reach[before], reach[before + 1]
+    first, last = poses.stop[before] - lead, poses.start[before + 1] + tail - 1
+
+    def up(starts: Indices, counts: Indices) -> Floats:
+        spans = zip(starts, starts + counts, strict=True)
+        return unit(
+            accel.correct(np.array([session.accel[i:end].mean(axis=0) for i, end in spans]))
         )
-        for end in ends
-    )
-    first, last = (start + count // 2 for start, count in ends)
+
     rows = np.concatenate([np.arange(*span) for span in zip(first, last, strict=True)])
+    turn = np.repeat(np.arange(len(before)), last - first)
+    fade = np.minimum((rows + 1 - first[turn]) / lead[turn], (last[turn] - rows) / tail[turn])
+    dt = np.minimum(fade, 1.0) * (session.time[rows + 1] - session.time[rows])
     size = np.linalg.norm(poses.accel - accel.bias, axis=1)
     variance = variances(poses.accel_covariance).mean(axis=1) / size**2
     variance *= (poses.stop - poses.start) / reach
     return Turns(
         pose=before,
         time=(session.time[first] + session.time[last]) / 2,
-        duration=session.time[last] - session.time[first],
-        up_before=up_before,
-        up_after=up_after,
+        duration=np.bincount(turn, dt),
+        up_before=up(first, lead),
+        up_after=up(last + 1 - tail, tail),
         up_variance=variance[before] + variance[before + 1],
         edges=np.append(0, np.cumsum(last - first)),
         rate=(session.gyro[rows] + session.gyro[rows + 1]) / 2,
         force=accel.correct((session.accel[rows] + session.accel[rows + 1]) / 2),
-        dt=session.time[rows + 1] - session.time[rows],
+        dt=dt,
     )
 
 

@@ -44,7 +44,7 @@ def read_node_parameters(path: str | Path, node: str, wildcards: bool = True) ->
 def write_node_parameters(
     path: str | Path, node: str, values: Mapping[str, Any], base: str | Path | None = None
 ) -> None:
-    """Write a file that ROS reads. All else that the file `base` holds is kept, but for comments."""
+    """Write a file that ROS reads. All else in the file `base` is kept, but for comments."""
     write_text(path, node_parameters_text(node, values, base))
 
 
@@ -100,7 +100,7 @@ def _sections(data: Any, name: tuple[str, ...], path: str) -> Iterator[_Section]
 
 
 def _full_names(sections: list[_Section], node: str) -> list[tuple[str, ...]]:
-    """Return the names that the node may have: as given, or in each namespace that the file uses."""
+    """Return the names that the node may have: as given, or in each of the file's namespaces."""
     parts = tuple(filter(None, node.split("/")))
     if node.startswith("/"):
         return [parts]

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.evaluation.tables import Table
-from imu_cal_nav.profile.calibration import Calibration, Triad
+from imu_cal_nav.profile.calibration import READABLE_UNITS, Calibration, Triad
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, in_datasheet_units
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AXES, NoiseModel
 
 _TITLES = {"accel": "Accelerometers", "gyro": "Gyro"}
-_UNITS = {"accel": ("m/s²", 1.0), "gyro": ("°/s", float(np.degrees(1.0)))}
 
 
 def profile_tables(profile: Profile) -> list[Table]:
@@ -45,19 +44,19 @@ def _row(label: str, values: Any, std: Any, factor: Any = 1.0) -> tuple[str, ...
         if sigma and digits <= 6:
             cells.append(f"{value:.{digits}f} ± {sigma:.{digits}f}")
         else:
-            cells.append(f"{value:.3g} ± {sigma:.1g}" if sigma else f"{value:.6g}")
+            cells.append(f"{value:.2e} ± {sigma:.1e}" if sigma else f"{value:.6g}")
     return (label, *cells)
 
 
 def _raw_unit(name: str, triad: Triad) -> tuple[str, float]:
-    return ("counts", 1.0) if triad.counts else _UNITS[name]
+    return ("counts", 1.0) if triad.counts else READABLE_UNITS[name]
 
 
 def _triad(name: str, triad: Triad) -> Table:
     unit, factor = _raw_unit(name, triad)
     std, scale = triad.uncertainty.get("matrix", np.zeros((3, 3))), triad.scale
     if triad.counts:
-        si_unit, si_factor = _UNITS[name]
+        si_unit, si_factor = READABLE_UNITS[name]
         rows = [_row(f"Scale (counts per {si_unit})", scale, np.diag(std), 1 / si_factor)]
     else:
         rows = [_row("Scale error (%)", scale - 1, np.diag(std), 100)]

@@ -16,6 +16,8 @@ from imu_cal_nav.core.samples import Floats, ImuSeries
 
 TRIADS = ("accel", "gyro")
 SI_UNITS = {"accel": "m/s^2", "gyro": "rad/s"}
+READABLE_UNITS = {"accel": ("m/s²", 1.0), "gyro": ("°/s", 180 / np.pi)}  # with factors from SI
+
 _SI_TOLERANCE = 0.25
 
 Vector = tuple[float, float, float]

@@ -88,7 +88,7 @@ def _imu_utils(data: Any, where: str, source: str, rate: float | None) -> Import
 
     gyro, accel = (tuple(axis(group, name) for name in AXES) for group in ("Gyr", "Acc"))
     model = NoiseModel(gyro, accel, rate=rate, method="imu_utils", source=source)  # type: ignore[arg-type]
-    note = "gyr_w and acc_w are the floor of the Allan curve: read as bias instability, not random walk"
+    note = "gyr_w and acc_w are Allan minima: read as bias instability, not as random walk"
     name = checked_label(data.get("name"), f"{where}name")
     return Imported("imu_utils", Profile(name, noise=(model,)), [note])
 
@@ -146,7 +146,7 @@ def _imucal(data: Any, where: str, source: str) -> Imported:
 
 
 def _imucal_units(data: Mapping[str, Any], where: str, sensor: str) -> tuple[float, float]:
-    """Return the factors to SI of raw and corrected values. Raw ones in no known unit are counts."""
+    """Return the factors to SI of raw and corrected values. Raw ones of no unit are counts."""
     units = _IMUCAL_UNITS[sensor]
     legacy = data.get("gyro_unit") if sensor == "gyr" else None
     corrected = str(data.get(f"{sensor}_unit") or legacy or next(iter(units)))
