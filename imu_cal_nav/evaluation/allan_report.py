@@ -108,7 +108,7 @@ def write_allan_report(path: str | Path, analysis: NoiseAnalysis, notes: list[st
     page.heading("The recording")
     page.figure(_trace_figure(analysis), "Means about the median. Bumps are marked in red.")
     page.heading("Processes for the filter")
-    page.text("The score is the misfit χ² plus a price for each state. Parameters are in SI.")
+    page.text("The score is the misfit χ² plus a price for complexity. Parameters are in SI.")
     for axes in analysis.sensors().values():
         for axis in axes:
             page.table(

@@ -16,7 +16,7 @@ from imu_cal_nav.noise.drift import Temperature, WarmUp, find_temperature, find_
 from imu_cal_nav.noise.intervals import SIGMAS
 from imu_cal_nav.noise.ranking import Candidate, rank_processes
 from imu_cal_nav.noise.survey import Survey, survey
-from imu_cal_nav.noise.term_fit import TermFit, fit_terms
+from imu_cal_nav.noise.term_fit import TermFit, fit_axes
 from imu_cal_nav.noise.terms import B, K, N, R
 from imu_cal_nav.profile.noise import TERM_FIELDS, AxisNoise, NoiseModel
 
@@ -138,9 +138,9 @@ def analyse_noise(
 ) -> NoiseAnalysis:
     """Analyse samples in SI. `process` names a kind to store wherever it can be identified."""
     found, axes = survey(recording, skip_s, as_is), []
-    with Progress("fitting", len(AXIS_NAMES)) as progress:
-        for name, curve in zip(AXIS_NAMES, found.curves, strict=True):
-            fit = fit_terms(curve)
+    fits = fit_axes(found.curves)
+    with Progress("ranking", len(AXIS_NAMES)) as progress:
+        for name, fit in zip(AXIS_NAMES, fits, strict=True):
             ranked = rank_processes(fit)
             chosen = next((item for item in ranked if item.name == process), ranked[0])
             axes.append(AxisResult(name, fit, ranked, chosen))

@@ -152,8 +152,8 @@ class BiasFilter:
             return ""
         if est["state"] == NO_GRAVITY:
             return (
-                f"the accelerometer reads a steady {np.linalg.norm(est['mean'][ACCEL]):.3g}, so rest "
-                "is not recognised; it must be calibrated, in m/s², and include gravity"
+                f"the accelerometer reads a steady {np.linalg.norm(est['mean'][ACCEL]):.3g}, so "
+                "rest is not recognised; it must be calibrated, in m/s², and include gravity"
             )
         if est["state"] == TURNING:
             rate = est["up"] @ (est["mean"][GYRO] - self.estimate()[GYRO, :3])

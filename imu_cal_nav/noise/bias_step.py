@@ -73,7 +73,7 @@ def _advance(est: Record, stamp_ns: int) -> None:
     dt = (stamp_ns - est["stamp_ns"]) * 1e-9
     if est["samples"] == 0 or dt < -_RESTART_S:
         est["state"], est["rests"], est["samples"], est["turn_rate"] = SETTLING, 0, 0, 0.0
-        est["left_rest"] = est["wait_until"] = est["time"]
+        est["left_rest"] = est["wait_until"] = est["steady_since"] = est["time"] = 0.0
         copy_belief(est["beliefs"][FIRST], est["beliefs"][NOW])
         _interrupt(est, SETTLING)
         est["stamp_ns"], est["samples"] = stamp_ns, 1

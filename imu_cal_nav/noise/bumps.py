@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,7 +108,7 @@ def _shift(blocks: Blocks, kept: NDArray[np.bool_], edges: NDArray[np.int64]) ->
     drift = 1.4826 * np.median(np.abs(np.diff(levels, axis=0)), axis=0)
     # Average only up to the next bump, which may have a step of its own.
     borders = np.concatenate([[0], edges.ravel(), [len(kept)]]).reshape(-1, 2)
-    for (begin, first), (stop, end) in zip(borders, borders[1:], strict=False):
+    for (begin, first), (stop, end) in pairwise(borders):
         before, after = blocks.mean[begin:first][-width:], blocks.mean[stop:end][:width]
         if len(before) and len(after):
             step = after.mean(axis=0) - before.mean(axis=0)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import fft
 
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import Floats
@@ -13,15 +14,15 @@ from imu_cal_nav.noise.term_fit import best_time
 from imu_cal_nav.profile.noise import ProcessSpec
 
 SMOOTHING = 8  # samples, over which both de-noisers average
+_FIRST_LAG = 2 * SMOOTHING
 _WAVELET = "db4"
 _LAST_CORRELATION = 0.2  # beyond this, the estimate is mostly chance
 
 
 def low_pass(series: Floats) -> Floats:
-    """De-noise with a Butterworth filter, run both ways so that nothing is delayed."""
-    from scipy.signal import butter, sosfiltfilt  # slow to import
-
-    return sosfiltfilt(butter(4, 1 / SMOOTHING, output="sos"), series, padtype="even")
+    """De-noise with the gain of a fourth-order Butterworth filter run both ways."""
+    relative = np.arange(len(series)) * SMOOTHING / len(series)  # to the cut-off
+    return fft.idct(fft.dct(series) / (1 + relative**8))
 
 
 def wavelet(series: Floats) -> Floats:
@@ -45,12 +46,12 @@ def from_autocorrelation(denoised: Floats, step: float, kind: str) -> ProcessSpe
 
     The first lags are left out: there the de-noiser has made white noise look correlated.
     """
-    covariance = autocovariance(denoised, len(denoised) // 2)[SMOOTHING:]
+    covariance = autocovariance(denoised, len(denoised) // 2)[_FIRST_LAG:]
     faded = np.flatnonzero(covariance <= _LAST_CORRELATION * covariance[0])
     covariance = covariance[: faded[0] if len(faded) else None]
     if len(covariance) < 3 or covariance[0] <= 0:
         return None
-    lags = (SMOOTHING + np.arange(len(covariance))) * step
+    lags = (_FIRST_LAG + np.arange(len(covariance))) * step
 
     def fitted(time: float) -> tuple[float, float]:
         form = CORRELATIONS[kind](lags / time)

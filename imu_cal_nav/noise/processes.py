@@ -65,9 +65,10 @@ class Process:
     def _allan_variance(self, tau: float) -> float:
         """Carry the cluster mean along as one more state, through two clusters."""
         n = self.order
-        dynamics = block_diag(self.dynamics, 0.0)
+        dynamics, diffusion = np.zeros((2, n + 1, n + 1))
+        dynamics[:n, :n], diffusion[:n, :n] = self.dynamics, self.diffusion
         dynamics[n, :n] = self.output / tau
-        transition, noise = _discretise(dynamics, block_diag(self.diffusion, 0.0), tau)
+        transition, noise = _discretise(dynamics, diffusion, tau)
         mean_of_state = transition[n, :n]
         from_start = mean_of_state @ (transition[:n, :n] - np.eye(n))
         from_first = np.append(mean_of_state, -1.0)

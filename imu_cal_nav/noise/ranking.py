@@ -1,6 +1,6 @@
 """Choose the processes that stand for an axis' drift in a filter.
 
-Every candidate is judged by the Allan curve that it produces, and pays for each state it needs.
+Every candidate is judged by the Allan curve that it produces, and pays for its complexity.
 """
 
 import math
@@ -25,10 +25,10 @@ from imu_cal_nav.noise.terms import B, K, markov_variance
 from imu_cal_nav.profile.noise import ProcessSpec
 from imu_cal_nav.profile.noise_file import is_stationary
 
-_STATE_PRICE = 4.0  # in χ²
+_STATE_PRICE, _PARAMETER_PRICE = 2.0, 2.5  # in χ²
 _TOLERANCE = 0.06  # see `TermFit.likelihood`; a filter feels neither 3 % of N nor 20 % of drift
 _AR_ORDER = 3
-_AR_SAMPLES = 4 * SMOOTHING  # in one step, at which little white noise is left to count twice
+_AR_SAMPLES = 6 * SMOOTHING  # in one step, at which little white noise is left to count twice
 _FEWEST_STEPS = 30
 _FROM_CURVE, _FROM_BOUND = "Allan curve", "upper bound"
 
@@ -51,8 +51,9 @@ class Candidate:
 
     @property
     def score(self) -> float:
-        """Misfit plus the price of the states. The least is best."""
-        return self.chi_squared + _STATE_PRICE * self.states
+        """Misfit plus the price of the states and parameters. The least is best."""
+        sizes = [np.size(value) for spec in self.processes for value in spec.parameters.values()]
+        return self.chi_squared + _STATE_PRICE * self.states + _PARAMETER_PRICE * sum(sizes)
 
 
 def drift_variance(processes: Sequence[ProcessSpec], tau: Floats) -> Floats:
@@ -66,13 +67,13 @@ def rank_processes(fit: TermFit) -> list[Candidate]:
     A random constant always comes last, and drift too small to see is taken at its upper bound:
     a filter that is told of no drift at all ends up ignoring its measurements.
     """
-    judge = _Judge(fit)
+    if not fit.terms.any():
+        return [Candidate((), "a constant signal", 0, 0.0)]
+    judge, found = _Judge(fit), []
     constant = (ProcessSpec("random_constant", {"sigma": float(fit.intervals[B, 1])}),)
     if fit.terms[B:].any():
         found = [(specs, _FROM_CURVE) for specs in judge.fits_to_the_curve() if specs]
         found += _fits_to_the_samples(fit)
-    else:
-        found = []
     found = found or [
         ((ProcessSpec("random_walk", {"K": float(fit.intervals[K, 1])}),), _FROM_BOUND)
     ]
@@ -168,7 +169,7 @@ def _slow_series(fit: TermFit) -> tuple[Floats, float]:
     curve = fit.curve
     drifting = fit.variance() > 2 * fit.fast_variance(curve.tau)
     crossover = curve.sizes[np.argmax(drifting) if drifting.any() else -1]
-    size = min(crossover // (2 * SMOOTHING), curve.count // (_FEWEST_STEPS * _AR_SAMPLES))
+    size = min(crossover // (3 * SMOOTHING), curve.count // (_FEWEST_STEPS * _AR_SAMPLES))
     if size >= STRIDE:
         return _means(curve.means, size // STRIDE), size // STRIDE * STRIDE * curve.period
     return _means(curve.head, max(size, 1)), max(size, 1) * curve.period

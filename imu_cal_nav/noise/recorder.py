@@ -3,6 +3,7 @@
 import math
 import threading
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -102,22 +103,30 @@ class Recorder:
             self.path.unlink(missing_ok=True)
 
     def _write_until_stopped(self) -> None:
-        stopping = False
-        while not stopping:
-            stopping = self._stopping.wait(_WRITE_PERIOD_S)
-            if not (rows := [self._rows.popleft() for _ in range(len(self._rows))]):
-                continue
-            try:
-                if not self.written:
-                    self._writer.begin(self.frame_id)
-                self._writer.append(rows)
-            except OSError as error:
-                self.error = f"{self.path}: {error.strerror}"
-                return
-            self.written += len(rows)
+        """Sync from yet another thread: a memory card can take seconds, and rows must not wait."""
+        try:
+            with ThreadPoolExecutor(1) as syncer:
+                synced = syncer.submit(self._writer.sync)
+                while not self._stopping.wait(_WRITE_PERIOD_S):
+                    if self._write_waiting() and synced.done():
+                        synced.result()
+                        synced = syncer.submit(self._writer.sync)
+                self._write_waiting()
+            self._writer.sync()
+        except OSError as error:
+            self.error = f"{self.path}: {error.strerror}"
+
+    def _write_waiting(self) -> int:
+        rows = [self._rows.popleft() for _ in range(len(self._rows))]
+        if rows:
+            if not self.written:
+                self._writer.begin(self.frame_id)
+            self._writer.append(rows)
             imu = series_of_rows(b"".join(rows))
             values = np.hstack([imu.gyro, imu.accel])
             self._allan.add(values[(np.abs(values) < 1e12).all(axis=1)])
+            self.written += len(rows)
+        return len(rows)
 
 
 def _new_log(wanted: Path) -> tuple[Path, ImuLogWriter]:

@@ -117,4 +117,4 @@ def process_text(candidate: Candidate) -> str:
     for spec in candidate.processes:
         values = {k: " ".join(f"{x:.3g}" for x in np.ravel(v)) for k, v in spec.parameters.items()}
         parts.append(f"{spec.kind}({', '.join(f'{k} {v}' for k, v in values.items())})")
-    return " + ".join(parts)
+    return " + ".join(parts) or "none"

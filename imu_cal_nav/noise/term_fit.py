@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import minimize_scalar
 
+from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan import Curve
 from imu_cal_nav.noise.intervals import CONFIDENCE, term_intervals
@@ -84,7 +85,7 @@ class TermFit:
         tau, measured = self.curve.tau[rows], self.curve.variance[rows]
         # Neither a real filter nor a real vibration has quite the form that stands for it.
         lost = 1 - self.shape.passed(tau)
-        doubt = 0.1 * lost + 0.3 * lost**2 / (1 - lost)
+        doubt = 0.1 * lost + lost**2 / (1 - lost)
         for sinusoid in self.shape.sinusoids:
             share = 0.03 + 2 * sinusoid.amplitude_std / sinusoid.amplitude
             doubt += share * sinusoid.envelope(tau, self.curve.period) / measured
@@ -97,8 +98,23 @@ class TermFit:
         return tau, Likelihood(measured, self.scatter[np.ix_(rows, rows)], error)
 
 
-def fit_terms(curve: Curve) -> TermFit:
-    """Return the supported terms with their confidence intervals."""
+def fit_axes(curves: Sequence[Curve]) -> list[TermFit]:
+    """Fit the axes of one IMU. If the model fails on several, it is trusted on none."""
+    fits = []
+    with Progress("fitting", len(curves)) as progress:
+        for curve in curves:
+            fits.append(_supported_terms(curve))
+            progress.advance()
+    inexact = sum(fit.model_error > 0 for fit in fits) > 1
+    return [
+        _with_intervals(_closer_to_the_curve(fit) if inexact or fit.model_error else fit)
+        if fit.terms.any()
+        else fit
+        for fit in fits
+    ]
+
+
+def _supported_terms(curve: Curve) -> TermFit:
     shape, squares = Shape(curve.period), np.eye(5)[N]
     scatter = relative_covariance(curve, shape, squares)
     fit = TermFit(curve, shape, np.zeros(5), np.zeros((5, 2)), scatter)
@@ -117,12 +133,13 @@ def fit_terms(curve: Curve) -> TermFit:
             break
     terms = np.sqrt(_supported(shape, tau, likelihood))
     shape = shape if terms[B] else replace(shape, markov_time=0.0)
-    fit = replace(fit, shape=shape, terms=terms, model_error=error)
-    if error:
-        fit = _closer_to_the_curve(fit)
-    # Where the data leaves the form of B open, the intervals cover both forms.
+    return replace(fit, shape=shape, terms=terms, model_error=error)
+
+
+def _with_intervals(fit: TermFit) -> TermFit:
+    """Where the data leaves the form of B open, the intervals cover both forms."""
     tau, likelihood = fit.likelihood(fit.model_error)
-    flat, hump, saved = _forms(shape, tau, likelihood)
+    flat, hump, saved = _forms(fit.shape, tau, likelihood)
     forms = [flat] * (saved < _MARKOV_CERTAIN) + [hump] * (saved > 1)
     ends = np.column_stack([fit.terms, *(term_intervals(f, tau, likelihood) for f in forms)])
     return replace(fit, intervals=np.column_stack([ends.min(axis=1), ends.max(axis=1)]))
@@ -135,7 +152,7 @@ def _closer_to_the_curve(first: TermFit) -> TermFit:
     ones, which matter more to navigation.
     """
     fits = []
-    for error in _MODEL_ERRORS[_MODEL_ERRORS.index(first.model_error) :][:4]:
+    for error in _MODEL_ERRORS[_MODEL_ERRORS.index(first.model_error) :][:5]:
         kept = np.flatnonzero(first.terms).tolist()
         squares, _ = _solve(first.shape, *first.likelihood(error), kept)
         fits.append(replace(first, terms=np.sqrt(squares), model_error=error))
@@ -172,14 +189,20 @@ def _with_low_pass(fit: TermFit) -> TermFit:
     random = likelihood.measured - fit.shape.periodic(tau)
     if period > 0.1 or len(tau) < 2 or random[1] < 0.51 * random[0]:
         return fit
-    time, misfit = best_time(
-        lambda time: _solve(replace(fit.shape, low_pass=time), tau, likelihood)[1],
-        0.02 * period,
-        SHORTEST_MARKOV_TIME,
-    )
+
+    def filtered(likelihood: Likelihood) -> tuple[TermFit, float]:
+        time, misfit = best_time(
+            lambda time: _solve(replace(fit.shape, low_pass=time), tau, likelihood)[1],
+            0.02 * period,
+            SHORTEST_MARKOV_TIME,
+        )
+        return replace(fit, shape=replace(fit.shape, low_pass=time)), misfit
+
+    rough, misfit = filtered(likelihood)
     if misfit + _LOW_PASS_PRICE > _best_form(fit.shape, tau, likelihood)[2]:
         return fit
-    return replace(fit, shape=replace(fit.shape, low_pass=time))
+    # Filters of every order level off alike, so fit again with the weight on that part.
+    return filtered(rough.likelihood(0.0)[1])[0]
 
 
 def _forms(shape: Shape, tau: Floats, likelihood: Likelihood) -> tuple[Shape, Shape, float]:

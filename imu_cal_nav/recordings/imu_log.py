@@ -43,10 +43,13 @@ class ImuLogWriter:
         self._write(_HEADER.pack(MAGIC, VERSION, len(name)) + name)
 
     def append(self, rows: Sequence[bytes]) -> None:
-        """Write rows from `pack_row` through to the disk."""
+        """Write rows from `pack_row`, unbuffered, so that they survive a kill."""
         for start in range(0, len(rows), _CHUNK_ROWS):
             data = b"".join(rows[start : start + _CHUNK_ROWS])
             self._write(_BLOCK.pack(_MARK, len(data) // ROW.itemsize, zlib.crc32(data)) + data)
+
+    def sync(self) -> None:
+        """Wait until what was appended would survive a power loss too."""
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
