@@ -28,12 +28,16 @@ _WIDE_MARKS = {
 }
 
 
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+codecs.register_error("imu_cal_nav.cp1252", _as_windows_1252)
+
+
 def decode(data: bytes) -> str:
-    """Decode UTF-8, or else Windows-1252. Digits and ASCII names are the same in all code pages."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    """Decode UTF-8, with other bytes as Windows-1252. Digits are the same in all code pages."""
+    return data.decode(errors="imu_cal_nav.cp1252")
 
 
 def read_text(path: str | Path, max_bytes: int) -> str:

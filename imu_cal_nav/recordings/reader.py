@@ -39,7 +39,7 @@ def open_recordings(
 
 
 def read_trajectory(path: str | Path) -> Trajectory:
-    """Read an estimate, a truth, or the fixes of a log. Pose columns that the file lacks are NaN."""
+    """Read an estimate, a truth, or the fixes of a log. Missing pose columns are NaN."""
     request = Request(ReadOptions())
     found = table_or_source(Path(path), request)
     if not isinstance(found, Source):

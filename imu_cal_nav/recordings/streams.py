@@ -29,7 +29,9 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
     def converted(chunks: Iterator[ImuSeries]) -> Iterator[ImuSeries]:
         gravity = None
         for chunk in chunks:
-            gyro, accel = (getattr(chunk, triad) * factors.get(triad, 1.0) for triad in TRIADS)
+            gyro, accel = (np.array(getattr(chunk, triad), order="C") for triad in TRIADS)
+            for triad, factor in factors.items():
+                (gyro if triad == "gyro" else accel)[:] *= factor
             if gravity is None:
                 gravity = float(np.median(np.linalg.norm(accel[:2000], axis=1)))
             if "accel" not in factors and 0.8 < gravity < 1.2:
@@ -43,7 +45,7 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
                     "have been removed; record the accelerometer's own output"
                 )
             # Large numbers on both triads are raw counts, which calibration takes as they are.
-            if "gyro" not in factors and gravity < 20 and np.abs(chunk.gyro).max() > _NO_GYRO_READS:
+            if "gyro" not in factors and gravity < 20 and np.abs(gyro).max() > _NO_GYRO_READS:
                 request.note(
                     f"{stream.name}: the gyro reads over {_NO_GYRO_READS:g} rad/s; "
                     "if it is in degrees, give --gyro-unit deg/s"

@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 
-STANDARD_GRAVITY = 9.80665  # geometry has it too, but would bring numba into every --help
+STANDARD_GRAVITY = 9.80665  # geometry has it too, but would bring numpy into every --help
 _DEGREE = math.pi / 180
 _COUNTS = dict.fromkeys(("counts", "count", "lsb", "raw", "adc"), 1.0)
 

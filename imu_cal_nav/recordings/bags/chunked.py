@@ -155,6 +155,9 @@ class ChunkedFile(ABC):
             messages.extend(self._walk(data))
         except DAMAGE:
             self._note_damaged_chunk()
+            # A power loss leaves zeros, which may have begun within the message before.
+            if messages and data.startswith(bytes(4), sum(messages[-1][2:])):
+                messages.pop()
         return messages
 
     def _unpacked(self, file: BinaryIO, chunk: Chunk) -> bytes:

@@ -14,6 +14,8 @@ from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import Stamps
 from imu_cal_nav.recordings.bags.storage import Batch, Bytes, Topic, rows_at
 
+TRANSFORMS = "tf2_msgs/msg/TFMessage"
+
 _CDR_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
 # Byte order and widest alignment by the first two bytes: classic CDR, then plain XCDR2.
 _CDR_KINDS = {b"\0\0": (">", 8), b"\0\1": ("<", 8), b"\0\6": (">", 4), b"\0\7": ("<", 4)}
@@ -31,7 +33,11 @@ def typestore(encoding: str) -> Any:
     """Return the standard message definitions for cdr or ros1."""
     typesys = require("rosbags.typesys", "Reading or writing a bag")
     stores = typesys.Stores
-    return typesys.get_typestore(stores.ROS1_NOETIC if encoding == "ros1" else stores.ROS2_HUMBLE)
+    store = typesys.get_typestore(stores.ROS1_NOETIC if encoding == "ros1" else stores.ROS2_HUMBLE)
+    if TRANSFORMS not in store.fielddefs:
+        definition = "geometry_msgs/TransformStamped[] transforms"
+        store.register(typesys.get_types_from_msg(definition, TRANSFORMS))
+    return store
 
 
 @functools.cache

@@ -103,6 +103,8 @@ def _run_of_messages(file: BinaryIO, start: int) -> int:
     at, last = 0, len(data) - _RECORD.size
     while at <= last:
         kind, length = _RECORD.unpack_from(data, at)
+        if kind == 0:  # the chunk's reader must see these zeros, to doubt the message before
+            return at + _RECORD.size
         if kind != _MESSAGE or at + length > last:
             break
         at += _RECORD.size + length

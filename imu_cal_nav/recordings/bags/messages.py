@@ -28,7 +28,6 @@ QUATERNION = "geometry_msgs/msg/QuaternionStamped"
 MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
 PRESSURE = "sensor_msgs/msg/FluidPressure"
 TEMPERATURE = "sensor_msgs/msg/Temperature"
-TRANSFORMS = "tf2_msgs/msg/TFMessage"
 
 TYPES = {
     "imu": (IMU,),

@@ -10,8 +10,8 @@ import numpy as np
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
 from imu_cal_nav.recordings.bags.files import open_storages
-from imu_cal_nav.recordings.bags.layouts import typestore
-from imu_cal_nav.recordings.bags.messages import TRANSFORMS, TYPES, Messages, series_of
+from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
+from imu_cal_nav.recordings.bags.messages import TYPES, Messages, series_of
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
 from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source
 from imu_cal_nav.recordings.topics import choose_topic, named_topic

@@ -16,10 +16,11 @@ from imu_cal_nav.recordings.source import CHUNK_ROWS, Request
 
 MAGIC = b"SQLite format 3\0"
 
+_WINDOW_ROWS = 1024  # their joined data stays in the cache
 # One row of joined columns costs a fraction of what Python takes to fetch each message.
 _WINDOW = """
     SELECT CAST(group_concat(data, '') AS BLOB), group_concat(timestamp),
-        min(length(data)), max(length(data))
+        max(length(data))
     FROM messages NOT INDEXED WHERE id >= ? AND id < ? AND topic_id = ?"""
 _ONE_BY_ONE = """
     SELECT CAST(data AS BLOB), timestamp
@@ -58,7 +59,7 @@ class SqliteFile:
             try:
                 with closing(self._connect()) as database:
                     while (first := database.execute(_NEXT, (start,)).fetchone()[0]) is not None:
-                        window = first, first + CHUNK_ROWS
+                        window = first, first + _WINDOW_ROWS
                         found = [(key, _window(database, (*window, key))) for key in keys]
                         yield from ((self._topics[key], batch) for key, batch in found if batch)
                         start = window[1]
@@ -101,7 +102,7 @@ class SqliteFile:
         if declared > pages or self._path.stat().st_size % page_size:
             return None
         try:
-            return dict(database.execute("SELECT topic_id, count(*) FROM messages GROUP BY 1"))
+            return _estimated_counts(database, set(self._topics))
         except sqlite3.OperationalError:
             raise
         except sqlite3.DatabaseError:
@@ -114,12 +115,30 @@ class SqliteFile:
         )
 
 
+def _estimated_counts(database: sqlite3.Connection, topics: set[int]) -> dict[int, int]:
+    """Extrapolate from the first rows, since counting takes half as long as reading."""
+    first = database.execute(_NEXT, (0,)).fetchone()[0] or 0
+    last = database.execute("SELECT max(id) FROM messages").fetchone()[0] or 0
+    start = first + CHUNK_ROWS
+    query = "SELECT topic_id, count(*) FROM messages NOT INDEXED WHERE id < ? GROUP BY 1"
+    factor = max((last - first + 1) / CHUNK_ROWS, 1)
+    counts = {key: round(count * factor) for key, count in database.execute(query, (start,))}
+    while unseen := ",".join(str(int(key)) for key in topics - counts.keys()):
+        query = (
+            f"SELECT topic_id, id FROM messages WHERE id >= ? AND topic_id IN ({unseen}) LIMIT 1"
+        )
+        if (found := database.execute(query, (start,)).fetchone()) is None:
+            break
+        counts[found[0]], start = 1, found[1]
+    return counts
+
+
 def _window(database: sqlite3.Connection, bounds: tuple[int, ...]) -> Batch | None:
-    data, arrivals, shortest, longest = database.execute(_WINDOW, bounds).fetchone()
+    data, arrivals, longest = database.execute(_WINDOW, bounds).fetchone()
     if arrivals is None:
         return None
     count = arrivals.count(",") + 1
-    if shortest == longest and data and len(data) == count * longest:
+    if data and len(data) == count * longest:  # all are of one size
         arrival_ns = np.fromstring(arrivals, np.int64, count, sep=",")
         return Batch(np.frombuffer(data, np.uint8), np.full(count, longest), arrival_ns)
     rows = database.execute(_ONE_BY_ONE, bounds).fetchall()

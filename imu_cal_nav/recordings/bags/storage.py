@@ -51,7 +51,7 @@ class Batch(NamedTuple):
 class Storage(Protocol):
     """One file of a bag."""
 
-    counts: dict[Topic, int]
+    counts: dict[Topic, int]  # of the topics that have messages; they may be estimates
 
     def batches(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, Batch]]:
         """Stream the messages of those topics, each topic in the order of recording."""

@@ -11,7 +11,7 @@ from imu_cal_nav.core.errors import InputError, require
 from imu_cal_nav.core.files import atomic_path
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Series, Trajectory
 from imu_cal_nav.recordings.bags import messages as types
-from imu_cal_nav.recordings.bags.layouts import encode, typestore
+from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, encode, typestore
 from imu_cal_nav.recordings.poses import LocalPoses
 
 _STORAGES = {".mcap": "MCAP", ".db3": "SQLITE3"}
@@ -147,10 +147,8 @@ class _Bag:
             *(qos.QosDurability.TRANSIENT_LOCAL, default, default),
             *(qos.QosLiveliness.AUTOMATIC, default, False),
         )
-        data = store.serialize_cdr(make("tf2_msgs/TFMessage", transforms), types.TRANSFORMS)
-        self._writer.write(
-            self._connection("/tf_static", types.TRANSFORMS, latched), stamp_ns, data
-        )
+        data = store.serialize_cdr(make("tf2_msgs/TFMessage", transforms), TRANSFORMS)
+        self._writer.write(self._connection("/tf_static", TRANSFORMS, latched), stamp_ns, data)
 
     def _connection(self, topic: str, msgtype: str, *profiles: Any) -> Any:
         if topic not in self._connections:

@@ -42,13 +42,15 @@ def is_sensor_logger(table: TextTable) -> bool:
 
 def mend_sensor_logger(source: Source, path: Path, request: Request) -> None:
     """Make its acceleration a specific force in m/s². iOS reports the opposite vector."""
-    if not source.imu or source.imu[0].triads != ("accel",) or request.options.accel_unit:
+    if not source.imu or source.imu[0].triads != ("accel",):
         return
     stream = source.imu[0]
     first = next(stream.chunks(), None)
     size = float(np.median(np.linalg.norm(first.accel, axis=1))) if first else STANDARD_GRAVITY
     if path.stem.lower() == "accelerometer" and size < STANDARD_GRAVITY / 2:
         source.imu[0] = _with_gravity(stream, path, request)
+    elif 0.5 < size < 2 and request.options.accel_unit:
+        request.note(f"{path}: iOS reverses acceleration; without --accel-unit that is undone")
     elif 0.5 < size < 2:
         request.note(
             f"{path}: acceleration as iOS logs it, in g and reversed, is turned into m/s² with +g "

@@ -8,6 +8,7 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Stamps, VelocitySeries
+from imu_cal_nav.geometry.wgs84 import ecef_to_geodetic, rot_ne
 from imu_cal_nav.recordings.source import Request, Source, std_from_variance
 from imu_cal_nav.recordings.tables.layout import COMMENT, SPACE, Layout, split
 from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
@@ -81,8 +82,6 @@ def _series(stamp_ns: Stamps, values: Floats, earth_fixed: bool) -> dict[str, An
     lat, lon, alt = values[:, :3].T.copy()
     rotation = np.array([[[0.0, 1, 0], [1, 0, 0], [0, 0, 1]]])  # the file has north before east
     if earth_fixed:
-        from imu_cal_nav.geometry.wgs84 import ecef_to_geodetic, rot_ne  # slow to import
-
         lat, lon, alt = ecef_to_geodetic(values[:, :3])
         rotation, lat, lon = rot_ne(lat, lon), np.degrees(lat), np.degrees(lon)
     status = _STATUS[np.nan_to_num(values[:, 3]).astype(int).clip(0, 7)]

@@ -60,7 +60,10 @@ class _Rows:
         previous = unknown(1, len(needed))
         for stamps, values in timed_rows(columns, list(self.indices.values()), clock):
             main = values[:, : len(needed)]
-            keep = (stamps != NO_STAMP) & ~np.isnan(main).all(axis=1)
+            keep = ~np.isnan(main).all(axis=1)
+            if np.any(keep & (stamps == NO_STAMP)):
+                columns.request.note(f"{columns.table.place}: rows with no time are left out")
+            keep &= stamps != NO_STAMP
             if beside_imu and len(main):  # loggers repeat a slow sensor's value on every IMU row
                 keep &= (main != np.vstack([previous, main[:-1]])).any(axis=1)
                 previous = main[-1:]

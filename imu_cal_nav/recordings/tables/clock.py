@@ -51,25 +51,30 @@ def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
     problem = f"{table.place}: no time column"
     for index in candidates:
         cells = table.sample(index)
-        if len(set(cells)) == 1 and len(cells) > (20 if sensor == "imu" else 1):
+        paired = columns.role(index) == "seconds"
+        fractions = columns.indices("nanoseconds", columns.group(index))[:1] if paired else []
+        times = {*cells, *(cell for fraction in fractions for cell in table.sample(fraction))}
+        if len(times) == 1 and len(cells) > (20 if sensor == "imu" else 1):
             problem = f"{table.place}: the time in column {columns.name(index)} does not advance"
             continue
-        if cells and dates.is_moment(cells[0]):
-            clock = _calendar(columns, index)
-            if clock is None:
-                continue
-            return clock
-        if columns.role(index) == "date":
+        dated = bool(cells) and dates.is_moment(cells[0])
+        if "clock" not in dates.parts(cells[0]) if dated else columns.role(index) == "date":
             continue
-        power = _power(columns, index, sensor, rate)
+        if sensor == "imu" and 4 * len(set(cells)) < len(cells) and not fractions:
+            if rate is not None:
+                request.note(f"{table.place}: --rate replaces column {columns.name(index)}")
+                break
+            request.note(
+                f"{table.place}: many rows share one time in column {columns.name(index)}; "
+                "--rate HZ spaces them evenly"
+            )
+        if dated:
+            return _calendar(columns, index)
+        power = 9 if fractions else _power(columns, index, sensor, rate)
         if power is None:
             request.note(f"{table.place}: --rate replaces column {columns.name(index)}")
             break
-        parts = [TimeColumn(index, power)]
-        if columns.role(index) == "seconds":
-            fractions = columns.indices("nanoseconds", columns.group(index))
-            parts += [TimeColumn(fraction, 0) for fraction in fractions[:1]]
-        return Clock(tuple(parts))
+        return Clock((TimeColumn(index, power), *(TimeColumn(part, 0) for part in fractions)))
     if rate is None:
         remedy = "give --rate HZ, or name one t" if sensor == "imu" else "name one t"
         raise InputError(f"{problem}; {remedy} with --columns")
@@ -96,11 +101,9 @@ def _candidates(columns: Columns, group: str) -> list[int]:
     return [i for i in sorted(found, key=rank) if rank(i)[0] < 5 and i not in fractions]
 
 
-def _calendar(columns: Columns, index: int) -> Clock | None:
+def _calendar(columns: Columns, index: int) -> Clock:
     table, request = columns.table, columns.request
     shown = dates.parts(table.sample(index)[0])
-    if "clock" not in shown:
-        return None
     indices = [index, *([] if "date" in shown else columns.indices("date")[:1])]
     cells = [cell for column in indices for cell in table.sample(column)]
     order = request.options.date_order or dates.order_shown(cells)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats, ImuSeries, Stamps
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.options import NO_TOPIC
@@ -50,6 +51,9 @@ def celsius(columns: Columns, index: int, values: Floats) -> Floats:
 def _stream(columns: Columns, triads: dict[str, list[int]]) -> ImuStream:
     table = columns.table
     axes = [index for indices in triads.values() for index in indices]
+    empty = [columns.name(index) for index in axes if not table.sample(index)]
+    if len(empty) % 3 > 0:
+        raise InputError(f"{table.place}: column {empty[0]} is empty")
     clock = find_clock(columns, columns.group(axes[0]), "imu")
     extras: dict[str, int] = {}
     for role in ("temperature", "qw", "qx", "qy", "qz", "orientation_variance"):

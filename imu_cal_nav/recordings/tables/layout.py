@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.tables import dates, numbers
@@ -41,6 +43,11 @@ def split(line: str, delimiter: str) -> list[str]:
         return line.split(delimiter)
 
 
+def count_lines(data: bytes) -> int:
+    """Count line feeds, several times faster than bytes.count."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+
+
 def is_value(cell: str) -> bool:
     """Tell a number or a date from a word."""
     return numbers.is_number(cell) or dates.is_moment(cell)
@@ -54,10 +61,11 @@ def find_layout(lines: list[str], place: str) -> Layout:
     if best == 0:
         cause = "has no rows of numbers" if any(map(str.strip, lines)) else "is empty"
         raise InputError(f"{place}: the file {cause}")
+    # Tabs that only align the columns are read as blanks.
     layouts = [
         _with_header(lines, delimiter, width, place)
         for delimiter, (score, width) in trials.items()
-        if score == best
+        if score == best or (delimiter == SPACE and trials["\t"][0] == best and score > 0)
     ]
     for layout in layouts:
         if isinstance(layout, Layout):
@@ -103,7 +111,7 @@ def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> La
             fits = len(_trimmed(found)) <= width <= len(found) + 1
             # A sentence in a title may mention columns; it is no header unless it has their number.
             if (count > known and (fits or (mark == delimiter and 2 * count > len(found)))) or (
-                count == known > 1 and fits and mark == delimiter
+                count == known > 1 and fits and mark == delimiter and data_at is None
             ):
                 header_at, names, known = index, found, count
                 data_at, run = None, 0
@@ -112,7 +120,7 @@ def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> La
             return f"{place}: found no header and no rows of numbers in the first lines"
         return _without_known_names(lines, delimiter, width, data_at)
     first_row = header_at + 1
-    if first_row < len(lines) and _is_unit_row(below := _names(lines[first_row], delimiter)):
+    if first_row < len(lines) and is_unit_row(below := _names(lines[first_row], delimiter)):
         below = [cell.strip("()[] ") for cell in below] + [""] * len(names)
         names = [f"{n} [{u}]" if u.strip("-") else n for n, u in zip(names, below, strict=False)]
         first_row += 1
@@ -153,7 +161,8 @@ def _names(line: str, delimiter: str) -> list[str]:
     return [numbers.tidy(name) for name in split(text, delimiter)]
 
 
-def _is_unit_row(cells: list[str]) -> bool:
+def is_unit_row(cells: list[str]) -> bool:
+    """Tell a line of units, which some programs put under the names."""
     filled = [units.simplified(cell) for cell in cells if cell.strip("- ")]
     known = sum(any(unit in table for table in units.FACTORS.values()) for unit in filled)
     return 2 * known > len(filled) and not any(map(is_value, cells))

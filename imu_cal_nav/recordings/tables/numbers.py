@@ -23,7 +23,8 @@ MISSING = frozenset(
     )
 )
 
-_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
+_ORDINARY = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 # Spaces and apostrophes only ever group digits; a point or a comma may do either job.
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 _GROUPED = {
@@ -40,6 +41,8 @@ def tidy(cell: str) -> str:
 
 def plain(cell: str, decimal: str) -> str | None:
     """Return the number as Python writes it, "nan" for a missing value, or None for other text."""
+    if decimal == POINT and _ORDINARY.fullmatch(cell):
+        return cell
     text = tidy(cell).lower()
     if text in MISSING:
         return "nan"
@@ -54,6 +57,8 @@ def plain(cell: str, decimal: str) -> str | None:
 
 def is_number(cell: str) -> bool:
     """Tell whether the cell is a number in any locale."""
+    if _ORDINARY.fullmatch(cell):
+        return True
     if cell.endswith(COMMA) or cell.startswith(COMMA):
         return False
     return (plain(cell, POINT) or plain(cell, COMMA) or "nan") != "nan"
@@ -65,18 +70,21 @@ def value(cell: str, decimal: str) -> float:
     return math.nan if text is None else float(text)
 
 
-def decimal_mark(cells: Iterable[str]) -> tuple[str, str | None]:
+def decimal_mark(cells: Iterable[str], delimiter: str) -> tuple[str, str | None]:
     """Return the decimal mark that the cells show, and a cell that stays ambiguous, if any."""
     marks, doubtful = set(), None
     for cell in map(tidy, cells):
-        if _TWO_READINGS.fullmatch(cell):
-            doubtful = cell if COMMA in cell else doubtful
-        elif POINT in cell or COMMA in cell:
-            readings = [mark for mark in (POINT, COMMA) if plain(cell, mark)]
-            last = cell[max(cell.rfind(POINT), cell.rfind(COMMA))]
-            # Several points with no comma are more often a spreadsheet's damage than a grouping.
-            if readings and cell.count(last) == 1:
-                marks.add(last)
+        last = cell[max(cell.rfind(POINT), cell.rfind(COMMA)) :][:1]
+        if last not in (POINT, COMMA) or not is_number(cell):
+            continue
+        if last == COMMA and cell.count(COMMA) > 1:
+            marks.add(POINT)
+        # 9.580.860 may be grouped digits, or what a spreadsheet has made of 9.580860.
+        elif cell.count(last) > 1 or _TWO_READINGS.fullmatch(cell):
+            if last == COMMA or delimiter == ";" or cell.count(last) > 1:
+                doubtful = cell
+        else:
+            marks.add(last)
     if len(marks) == 2:
         return EITHER, None
     return (marks.pop(), None) if marks else (POINT, doubtful)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from imu_cal_nav.core.jit import COMPILED, kernel
 from imu_cal_nav.core.samples import Floats, Stamps
+from imu_cal_nav.recordings.tables.layout import count_lines
 from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
 
 _TAB, _LINE_FEED, _BLANK, _QUOTE, _HASH, _PERCENT, _PLUS, _MINUS, _SLASH, _ZERO = b'\t\n "#%+-/0'
@@ -38,7 +39,7 @@ def scanner(
 
     def scan(data: bytes) -> Block | None:
         text = np.frombuffer(data, np.uint8)
-        lines = int(np.count_nonzero(text == _LINE_FEED))
+        lines = count_lines(data)
         values, stamps = np.empty((lines, len(columns))), np.empty((lines, len(times)), np.int64)
         rows = _scan(text, ord(delimiter), ord(decimal[0]), kinds, slots, values, stamps)
         return None if rows < 0 else Block(values[:rows], stamps[:rows])

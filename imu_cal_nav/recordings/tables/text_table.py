@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
@@ -13,12 +14,23 @@ from imu_cal_nav.core.samples import Stamps
 from imu_cal_nav.core.text import BLOCK_BYTES, decode, line_blocks
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.tables import dates, numbers
-from imu_cal_nav.recordings.tables.layout import COMMENT, Layout, find_layout, is_value, split
+from imu_cal_nav.recordings.tables.layout import (
+    COMMENT,
+    Layout,
+    count_lines,
+    find_layout,
+    is_unit_row,
+    is_value,
+    split,
+)
+from imu_cal_nav.recordings.tables.names import recognise
 from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
 
-# Below this size, loading the compiled scanner takes longer than it saves.
+# Below this size, loading the compiled scanner takes longer than it saves. Most of that
+# is the import of numba.
 COMPILE_FROM_BYTES = 3 * BLOCK_BYTES
 
+_SUMMARY = re.compile(r"(?i)(?:grand )?total|sum|summe|mean|average|min|max|std(?:ev)?:?")
 _HEAD_LINES = 2000
 _SAMPLE_CELLS = 200
 _EXACT_IN_FLOAT = 2.0**50
@@ -45,15 +57,16 @@ class TextTable:
         self._head = [row for row in rows if any(map(is_value, row))]
         self._decimal = self._decimal_mark()
         size = path.stat().st_size
-        self._long = size > COMPILE_FROM_BYTES or len(start) > max(size, BLOCK_BYTES)
+        worthwhile = COMPILE_FROM_BYTES // 10 if "numba" in sys.modules else COMPILE_FROM_BYTES
+        self._long = size > worthwhile or len(start) > max(size, BLOCK_BYTES)
         self.row_count_hint: int | None = None
         if len(start) <= size:  # else it is compressed
-            self.row_count_hint = round(size * start.count(b"\n") / len(start))
+            self.row_count_hint = round(size * count_lines(start) / len(start))
 
     def sample(self, column: int) -> list[str]:
         """Return a column's first filled cells: numbers as Python writes them, or other text."""
         cells = (row[column] for row in self._head if column < len(row))
-        texts = (numbers.plain(cell, self._decimal) or numbers.tidy(cell) for cell in cells)
+        texts = (numbers.plain(cell, self._decimal) or numbers.tidy(cell) for cell in cells if cell)
         return list(itertools.islice((text for text in texts if text != "nan"), _SAMPLE_CELLS))
 
     def alternate(self, first: int, second: int) -> bool:
@@ -92,7 +105,7 @@ class TextTable:
             block = scan(data) if scan and data.endswith(b"\n") else None
             block = block or self._parse_clean(data, columns, times)
             yield block or self._parse(data, line, columns, times)
-            line, previous = line + data.count(b"\n"), data
+            line, previous = line + count_lines(data), data
         for note in damage:
             self._request.note(note)
 
@@ -101,10 +114,10 @@ class TextTable:
         if chosen is not None:
             return numbers.POINT if chosen == "point" else numbers.COMMA
         cells = itertools.chain.from_iterable(self._head[:: len(self._head) // 40 + 1])
-        mark, doubtful = numbers.decimal_mark(cells)
+        mark, doubtful = numbers.decimal_mark(cells, self._layout.delimiter)
         if doubtful is not None:
             raise InputError(
-                f"{self.place}: the comma in {doubtful} may mark decimals or thousands; "
+                f"{self.place}: the mark in {doubtful} may set off decimals or thousands; "
                 "give --decimal comma or --decimal point"
             )
         return mark
@@ -165,9 +178,10 @@ class TextTable:
             cells = [] if COMMENT.match(line) else split(line, self._layout.delimiter)
             where = f"{self.place}: line {number}"
             if not any(map(is_value, cells)):
-                words = [numbers.tidy(cell) for cell in cells if cell.strip()]
-                if words and not set(words) <= set(self.names or ()):
-                    self._request.note(f"{self.place}: lines of text among the rows are left out")
+                self._pass_over(cells, where)
+                continue
+            if _SUMMARY.fullmatch(cells[0].strip()):
+                self._request.note(f"{where} sums up the rows and is left out")
                 continue
             if len(cells) < shortest or any(map(str.strip, cells[self.width :])):
                 if len(cells) < shortest and self._is_last_row(number):
@@ -187,6 +201,19 @@ class TextTable:
                     raise InputError(f"{where}: the time {cells[column]} is out of range")
             rows.append(cells)
         return _block(rows, columns, times)
+
+    def _pass_over(self, cells: list[str], where: str) -> None:
+        """Check a line without numbers. Files joined end to end repeat their header."""
+        found = [recognise(numbers.tidy(cell)) for cell in cells]
+        if self.names and sum(map(bool, found)) >= 3 and not is_unit_row(cells):
+            pairs = zip(found, map(recognise, self.names), strict=False)
+            if any(
+                own and (not usual or own.role != usual.role or own.unit not in ("", usual.unit))
+                for own, usual in pairs
+            ):
+                raise InputError(f"{where} is a header unlike the first; split the file there")
+        elif any(map(str.strip, cells)):
+            self._request.note(f"{self.place}: lines of text among the rows are left out")
 
     def _cell(self, cells: list[str], column: int, date_order: str | None, where: str) -> str:
         text = numbers.plain(cells[column], self._decimal)
