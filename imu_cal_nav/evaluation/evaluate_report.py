@@ -31,8 +31,8 @@ def write_report(path: str | Path, evaluation: Evaluation) -> None:
     page.notes(evaluation.notes)
     page.facts([("Settings", describe_settings(surveys[0].settings))])
     page.text(
-        "GNSS was withheld in windows. The filter is honest if the error it claims is near the RMS, "
-        "and about 0.95 of the outages end inside its 95 % ellipse."
+        "GNSS was withheld in windows. The filter is honest if the error it claims is near the "
+        "RMS, and about 0.95 of the outages end inside its 95 % ellipse."
     )
     for index, table in enumerate(summary_tables(summary)[:-1]):
         _add_table(page, table)

@@ -17,9 +17,9 @@ from imu_cal_nav.profile.model import Profile
 
 SETTLE_S = 30.0  # from finding the heading to the first outage
 RECOVERY_S = 40.0  # from one outage to the next, or half the outage if that is longer
-STANDING_SPEED = 0.1  # m/s
 PLOT_ROWS = 4000
 
+_STANDING_SPEED, _TAXIING_SPEED = 0.1, 4.0  # m/s
 _POINTS = 60  # compared in each outage
 
 
@@ -56,6 +56,11 @@ class Survey:
     truth: Reference | None
     truth_errors: Errors | None  # once settled
 
+    @property
+    def least_speed(self) -> float:
+        """Below this a vehicle stands, or a plane is on the ground, and an outage tells little."""
+        return _TAXIING_SPEED if self.settings.vehicle == "plane" else _STANDING_SPEED
+
     def passes(
         self, duration_s: float, count: int, span_ns: tuple[int, int] | None = None
     ) -> list[list[Window]]:
@@ -77,7 +82,7 @@ class Survey:
         ends_ns = np.array([start_ns, start_ns + round(duration_s * NS_PER_S)])
         before, last = np.searchsorted(self.fixes.stamp_ns, ends_ns, side="right") - 1
         distance = float(self.travelled[last] - self.travelled[before])
-        if distance < STANDING_SPEED * duration_s:
+        if distance < self.least_speed * duration_s:
             return None
         reference = self.fixes if self.truth is None else self.truth
         own_ends_ns = ends_ns - reference.is_truth * self.lateness_ns
