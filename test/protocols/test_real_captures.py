@@ -73,7 +73,7 @@ def test_vectornav_matches_its_authors_decode(wire):
         if r.gyro
     ]
     assert len(expected) == 98
-    np.testing.assert_allclose(found[:98], expected, rtol=1e-6)
+    np.testing.assert_allclose(np.delete(found, 78, axis=0), expected, rtol=1e-6)  # it misses one
 
 
 @pytest.mark.parametrize("number", ["1", "3", "5"])

@@ -1,0 +1,1 @@
+"""Checks of a recording that name each fault and the setting that mends it."""
