@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import fields
+from typing import Any
 
 from imu_cal_nav.recordings.options import NO_TOPIC, UNIT_CHOICES, ReadOptions
 
@@ -40,5 +41,8 @@ def add_recording_arguments(parser: argparse.ArgumentParser, aids: bool = True) 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
     """Collect and check the options."""
-    values = {item.name: getattr(args, item.name, None) for item in fields(ReadOptions)}
-    return ReadOptions(**values | {"columns": ";".join(args.columns) if args.columns else None})
+    values: dict[str, Any] = {
+        item.name: getattr(args, item.name, None) for item in fields(ReadOptions)
+    }
+    values["columns"] = ";".join(args.columns) if args.columns else None
+    return ReadOptions(**values)

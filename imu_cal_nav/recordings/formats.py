@@ -27,6 +27,7 @@ _FORMATS_REFUSED = {
     b"MATLAB ": "MATLAB's binary format cannot be read; save it as CSV",
     b"PAR1": "Parquet cannot be read; save it as CSV",
 }
+_NOT_ASCII = bytes(range(128, 256))
 _START_BYTES = 1 << 16
 
 
@@ -63,7 +64,7 @@ def _read_file(path: Path, start: bytes, request: Request) -> Source | TextTable
     if start.startswith(ulog.MAGIC):
         return ulog.read_ulog(_decompressed(path, request), request)
     if start.startswith(ardupilot.MAGIC):
-        return ardupilot.read_ardupilot(_decompressed(path, request), request, binary=True)
+        return ardupilot.read_ardupilot(path, _decompressed(path, request), request, binary=True)
     if start.startswith(imu_log.MAGIC) or path.suffix == imu_log.SUFFIX:
         return _from_recording(path, imu_log.open_imu_log(_decompressed(path, request)), request)
     if start.startswith((_NUMPY_MAGIC, _ZIP_MAGIC)):
@@ -71,27 +72,29 @@ def _read_file(path: Path, start: bytes, request: Request) -> Source | TextTable
     for suffix, protocol in _CAPTURES.items():
         if suffix in map(str.lower, path.suffixes):
             return _read_capture(path, _decompressed(path, request), protocol, request)
-    if _NMEA_POSITION.search(start):  # it may lie between binary frames
+    if _NMEA_POSITION.search(start) and _is_binary(start):  # between a receiver's binary frames
         return _read_capture(path, _decompressed(path, request), "nmea", request)
     _refuse_binary(path, start)
     lines = next(text.line_blocks(path, []), b"")[:_START_BYTES]
     if _NMEA_POSITION.search(lines):
         return _read_capture(path, _as_plain_text(path, request), "nmea", request)
     if ardupilot.TEXT_START.search(lines):
-        plain = start.isascii() and b"\0" not in start and not text.is_compressed(path)
-        readable = path if plain else _as_plain_text(path, request)
-        return ardupilot.read_ardupilot(readable, request, binary=False)
+        return ardupilot.read_ardupilot(path, _as_plain_text(path, request), request, binary=False)
     if rtklib.is_rtklib(path, text.decode(lines)):
         return rtklib.read_rtklib(path, text.decode(lines), request)
     return TextTable(path, request)
+
+
+def _is_binary(start: bytes) -> bool:
+    control_bytes = len(re.findall(rb"[\x01-\x08]", start))
+    return not text.wide_encoding(start) and control_bytes > len(start.rstrip(b"\0")) / 200
 
 
 def _refuse_binary(path: Path, start: bytes) -> None:
     for magic, cause in _FORMATS_REFUSED.items():
         if start.startswith(magic) and not (start.isascii() and b"\0" not in start):
             raise InputError(f"{path}: {cause}")
-    body = start.rstrip(b"\0")
-    if not text.wide_encoding(start) and len(re.findall(rb"[\x01-\x08]", body)) > len(body) / 200:
+    if _is_binary(start):
         raise InputError(
             f"{path}: not a table, bag or log of a known format; "
             "'imu-cal-nav decode' reads a capture of a device's bytes"
@@ -170,4 +173,8 @@ def _decompressed(path: Path, request: Request) -> Path:
 
 
 def _as_plain_text(path: Path, request: Request) -> Path:
-    return scratch_copy(path.name, text.line_blocks(path, request.notes))
+    """Copy a log as ASCII lines with no blanks at their ends, for the stricter parsers."""
+    blocks = text.line_blocks(path, request.notes)
+    lines = (line for block in blocks for line in block.splitlines())
+    plain = (line.translate(None, _NOT_ASCII).strip() + b"\r\n" for line in lines)
+    return scratch_copy(path.name, plain)

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.samples import Floats, ImuSeries, ScalarSeries, StaticTransform
+from imu_cal_nav.core.samples import (
+    NS_PER_S,
+    Floats,
+    ImuSeries,
+    ScalarSeries,
+    Stamps,
+    StaticTransform,
+)
 from imu_cal_nav.recordings.options import ReadOptions
 
 TRIADS = ("gyro", "accel")
@@ -20,6 +27,7 @@ AID_FIELDS = {
     "pressure": "pressure",
 }
 CHUNK_ROWS = 16_384
+MAX_DENSE_ROWS = 400_000
 
 
 @dataclass(frozen=True)
@@ -68,6 +76,23 @@ class Source:
     temperature: ScalarSeries | None = None  # where it has stamps of its own
     static_transforms: tuple[StaticTransform, ...] = ()
     lacks: str = ""  # why there is no IMU, for the message if no other file has one
+
+
+class Thinner:
+    """Bounds the memory of an aid that comes at the IMU's rate for hours."""
+
+    def __init__(self, label: str, request: Request) -> None:
+        self._label, self._request, self._rows = label, request, 0
+
+    def keep(self, stamp_ns: Stamps) -> Any:
+        """Return which of the next rows to keep: all at first, later ten a second."""
+        self._rows += len(stamp_ns)
+        if self._rows <= MAX_DENSE_ROWS:
+            return slice(None)
+        self._request.note(
+            f"{self._label}: after {MAX_DENSE_ROWS:,} readings, ten a second are used"
+        )
+        return np.diff(stamp_ns // (NS_PER_S // 10), prepend=-1) != 0
 
 
 def unknown(*shape: int) -> Floats:

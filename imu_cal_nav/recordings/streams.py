@@ -33,7 +33,7 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
             for triad, factor in factors.items():
                 (gyro if triad == "gyro" else accel)[:] *= factor
             if gravity is None:
-                gravity = float(np.median(np.linalg.norm(accel[:2000], axis=1)))
+                gravity = float(np.median(np.hypot.reduce(accel[:2000], axis=1)))
             if "accel" not in factors and 0.8 < gravity < 1.2:
                 request.note(
                     f"{stream.name}: the acceleration is about {gravity:.2f}, not 9.8 m/s²; "

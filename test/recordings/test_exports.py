@@ -44,7 +44,8 @@ def test_rostopic_echo_uses_header_stamps_and_message_conventions(files):
     start = "%time,field.header.seq,field.header.stamp,field.header.frame_id"
     nine = "012345678"
     imu = rows(
-        f"{start},{xyz('field.orientation.{}', 'xyzw')},{xyz('field.orientation_covariance{}', nine)},"
+        f"{start},{xyz('field.orientation.{}', 'xyzw')},"
+        f"{xyz('field.orientation_covariance{}', nine)},"
         f"{xyz('field.angular_velocity.{}')},{xyz('field.angular_velocity_covariance{}', nine)},"
         f"{xyz('field.linear_acceleration.{}')}",
         lambda n: (
@@ -193,6 +194,14 @@ def test_values_held_between_fixes_count_once(files):
     np.testing.assert_allclose(recording.magnetic_field.field_tesla[1], [2e-5, 1e-6, -4e-5])
     assert recording.pressure.value[0] == 101_300
     assert len(recording.wheel_speed) == 30
+
+
+def test_a_dense_aid_is_thinned_past_its_limit(files, monkeypatch):
+    monkeypatch.setattr("imu_cal_nav.recordings.source.MAX_DENSE_ROWS", 50)
+    wheel = rows("t,wheel_speed", lambda n: f"{n / 100},{n}", 100)
+    recording = open_recording(files(imu=IMU, wheel=wheel))
+    assert recording.wheel_speed.value.tolist() == list(range(0, 100, 10))
+    assert "ten a second" in recording.notes[0]
 
 
 def test_a_folder_passes_over_a_truth(files, tmp_path):

@@ -116,7 +116,7 @@ def test_names_of_other_things_are_not_taken(read, pattern):
 
 
 def test_units_come_from_the_header_or_the_options(read):
-    header = "t,gx (°/s),gy (°/s),gz (°/s),ax [g],ay [g],az [g],Temp (°F)"
+    header = "t,gx (°/s),gy (°/s),gz (°/s),ax [g],ay [g],az [g],T (°F)"
     factors = [np.pi / 180] * 3 + [9.80665] * 3
     imu, _ = read(table(header, values=np.c_[VALUES, np.full(40, 77)]).encode("cp1252"))
     np.testing.assert_allclose(values_of(imu), VALUES * factors)
@@ -241,6 +241,8 @@ COUNTS = "t;gx;gy;gz;ax;ay;az\n" + "".join(f"{n}0;1;2;3;4;5;16,384\n" for n in r
         (table().replace(f"{VALUES[5, 1]:.5f},", ""), {}, "line 7 has 6 cells"),
         (table().replace(f"{VALUES[5, 1]:.5f}", "1,2"), {}, "line 7 has 8 cells"),
         (table() + table("t,ax,ay,az,gx,gy,gz"), {}, "line 42 is a header unlike the first"),
+        (table(time=lambda ns: str(ns % 17)), {}, "does not rise like a time"),
+        (("1," * 20_000 + "\n") * 3, {}, "limit of 10,000 columns"),
         (table(), {"gyro_unit": "mph"}, "unknown unit"),
         (table(), {"rate": 0}, "--rate 0"),
         (bytes(range(256)) * 9, {}, "not a table, bag or log"),

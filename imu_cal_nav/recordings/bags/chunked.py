@@ -5,6 +5,7 @@ through the index, so that thousands of messages are cut from a chunk in one arr
 """
 
 import bz2
+import itertools
 import struct
 import zlib
 from abc import ABC, abstractmethod
@@ -53,15 +54,20 @@ class ChunkedFile(ABC):
         counts: Counter[int] = Counter()
         first_chunks: dict[int, Chunk] = {}
         with path.open("rb") as file:
-            for chunk in self._sound_chunks(file):
-                for channel, (_, entries) in chunk.index.items():
-                    counts[channel] += entries
-                    first_chunks.setdefault(channel, chunk)
-                if not chunk.index:
-                    counts.update(item[0] for item in self._walked(self._unpacked(file, chunk)))
-            for channel, chunk in first_chunks.items():
-                if channel not in self._channels:  # with no summary, its first chunk describes it
-                    self._walked(self._unpacked(file, chunk))
+            with Progress(f"indexing {path.name}", self._size) as progress:
+                for chunk in self._sound_chunks(file):
+                    progress.advance(chunk.size)
+                    for channel, (_, entries) in chunk.index.items():
+                        counts[channel] += entries
+                        first_chunks.setdefault(channel, chunk)
+                    if not chunk.index:
+                        counts.update(m[0] for m in self._walked(self._unpacked(file, chunk)))
+            # With no summary at the end, a channel is described in or before its first chunk.
+            likely = {chunk.start: chunk for chunk in first_chunks.values()}.values()
+            for chunk in itertools.chain(likely, self._sound_chunks(file)):
+                if (+counts).keys() <= self._channels.keys():
+                    break
+                self._walked(self._unpacked(file, chunk))
         self.counts: dict[Topic, int] = Counter()
         for channel, count in counts.items():
             if channel in self._channels and count:
@@ -131,12 +137,10 @@ class ChunkedFile(ABC):
         """Yield each chunk once its index is known to be whole."""
         last = None
         try:
-            with Progress(f"reading {self._path.name}", self._size) as progress:
-                for chunk in self._chunks(file):
-                    progress.advance(chunk.start - (last.start if last else 0))
-                    if last:
-                        yield last
-                    last = chunk
+            for chunk in self._chunks(file):
+                if last:
+                    yield last
+                last = chunk
         except DAMAGE:
             unread = self._size - (last.start + last.size if last else 0)
             lost = f", but not its last {unread:,} bytes" if unread > 1 << 20 else ""

@@ -1,7 +1,7 @@
 """Find and open the files of a bag. Its metadata.yaml is not needed for that."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from imu_cal_nav.core.errors import InputError
@@ -13,7 +13,11 @@ from imu_cal_nav.recordings.unpacking import scratch_copy
 
 METADATA = "metadata.yaml"
 
-_KINDS = {mcap.MAGIC: mcap.McapFile, ros1.MAGIC: ros1.Ros1File, sqlite.MAGIC: sqlite.SqliteFile}
+_KINDS: dict[bytes, Callable[[Path, str, Request], Storage]] = {
+    mcap.MAGIC: mcap.McapFile,
+    ros1.MAGIC: ros1.Ros1File,
+    sqlite.MAGIC: sqlite.SqliteFile,
+}
 _FILE_NAME = re.compile(r"\.(?:(?:db3|mcap)(?:\.zstd?)?|bag(?:\.active)?)$")
 _LISTED_FILE = re.compile(r"(?m)^ *- (?!path:)['\"]?(?:.*/)?(.+\.(?:db3|mcap))(?:\.zstd)?['\"]?$")
 _MAX_METADATA_BYTES = 16 << 20
@@ -74,7 +78,7 @@ def _open(path: Path, request: Request) -> Storage:
     start = _start(path)
     for magic, kind in _KINDS.items():
         if start.startswith(magic):
-            return kind(path, place, request)  # type: ignore[no-any-return]
+            return kind(path, place, request)
     cause = "is no MCAP, sqlite3 or ROS 1 (format 2.0) bag" if start else "is empty"
     raise InputError(f"{place}: the file {cause}")
 

@@ -43,15 +43,15 @@ def typestore(encoding: str) -> Any:
 @functools.cache
 def _leaves(msgtype: str, encoding: str) -> list[tuple[str, str, int]]:
     """Flatten a definition into path, primitive type and count."""
-    leaves = []
+    leaves: list[tuple[str, str, int]] = []
     for name, (node, details) in typestore(encoding).fielddefs[msgtype][1]:
         if node.name == "NAME":
-            leaves += [(f"{name}.{path}", *rest) for path, *rest in _leaves(details, encoding)]
+            leaves += [(f"{name}.{path}", kind, n) for path, kind, n in _leaves(details, encoding)]
         elif node.name == "ARRAY":
             leaves.append((name, details[0][1][0], details[1]))
         else:
             leaves.append((name, details[0], 1))
-    return leaves  # type: ignore[return-value]
+    return leaves
 
 
 def _layout(
@@ -83,7 +83,7 @@ class Decoded:
 
     def __init__(self, batch: Batch, topic: Topic) -> None:
         self._groups = list(_uniform_groups(batch, topic))
-        self._leaves = {path: rest for path, *rest in _leaves(topic.msgtype, topic.encoding)}
+        self._leaves = {leaf[0]: leaf[1:] for leaf in _leaves(topic.msgtype, topic.encoding)}
         members = np.concatenate([np.empty(0, int), *(group[0] for group in self._groups)])
         self._order = np.argsort(members) if len(self._groups) > 1 else slice(None)
         self.arrival_ns: Stamps = batch.arrival_ns[members][self._order]
@@ -95,7 +95,7 @@ class Decoded:
     def field(self, path: str) -> Any:
         """Return one field by its dotted path: (n,) for a number, (n, k) for an array."""
         kind, items = self._leaves[path]
-        empty = np.empty((0, items) if items > 1 else 0, float if "float" in kind else np.int64)
+        empty = np.empty((0, items) if items > 1 else (0,), "f8" if "float" in kind else "i8")
         columns = [_column(rows, fields[path]) for _, rows, fields in self._groups]
         if len(columns) == 1 and items > 1 and columns[0].dtype == empty.dtype:
             return columns[0]  # callers take a few elements of a covariance, so it is not copied

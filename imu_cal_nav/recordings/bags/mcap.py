@@ -27,7 +27,7 @@ class McapFile(ChunkedFile):
     """One MCAP file."""
 
     def __init__(self, path: Path, place: str, request: Request) -> None:
-        self._schemas: dict[int, str] = {}
+        self._schemas = {0: "(no schema)"}
         super().__init__(path, place, request)
 
     def _chunks(self, file: BinaryIO) -> Iterator[Chunk]:

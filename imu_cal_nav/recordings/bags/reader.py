@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.errors import require
+from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
 from imu_cal_nav.recordings.bags.files import open_storages
 from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
 from imu_cal_nav.recordings.bags.messages import TYPES, Messages, series_of
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
-from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source
+from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source, Thinner
 from imu_cal_nav.recordings.topics import choose_topic, named_topic
 
 # The sensor whose neighbouring topics are preferred.
@@ -116,12 +117,20 @@ class _Bag:
         ]
         parts: dict[str, list[Any]] = {}
         transforms: dict[str, StaticTransform] = {}
-        for topic, batch in self._batches([*topics.values(), *static]):
-            if topic in static:
-                transforms |= {item.child: item for item in self._transforms(topic, batch)}
-            for sensor in (sensor for sensor in topics if topics[sensor] == topic):
-                if len(part := self._series(sensor, topic, batch)):
-                    parts.setdefault(sensor, []).append(part)
+        thinners = {
+            s: Thinner(f"{self._place}: {t.name}", self._request) for s, t in topics.items()
+        }
+        with Progress("reading the aids") as progress:
+            for topic, batch in self._batches([*topics.values(), *static]):
+                progress.advance(len(batch.sizes))
+                if topic in static:
+                    transforms |= {item.child: item for item in self._transforms(topic, batch)}
+                for sensor in (sensor for sensor in topics if topics[sensor] == topic):
+                    part = self._series(sensor, topic, batch)
+                    if sensor not in ("fix", "velocity"):
+                        part = part[thinners[sensor].keep(part.stamp_ns)]
+                    if len(part):
+                        parts.setdefault(sensor, []).append(part)
         series = {sensor: concatenate(found) for sensor, found in parts.items()}
         return series, tuple(transforms.values())
 

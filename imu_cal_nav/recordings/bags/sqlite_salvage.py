@@ -57,7 +57,7 @@ class _Pages:
         total, at = _varint(page, at)
         row_id, start = _varint(page, at)
         header_size, at = _varint(page, start)
-        kinds = []
+        kinds: list[int] = []
         while at < start + header_size and len(kinds) < 5:
             kind, at = _varint(page, at)
             kinds.append(kind)

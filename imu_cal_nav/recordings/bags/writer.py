@@ -17,6 +17,11 @@ from imu_cal_nav.recordings.poses import LocalPoses
 _STORAGES = {".mcap": "MCAP", ".db3": "SQLITE3"}
 _METADATA_VERSION = 8  # the newest that ROS 2 Humble reads
 _LAST_STAMP_NS = 2**31 * NS_PER_S
+_STD_COLUMNS = {
+    "position": ("e", "n", "u"),
+    "velocity": ("vel_e", "vel_n", "vel_u"),
+    "angle": ("roll", "pitch", "yaw"),
+}
 
 
 class _Part(NamedTuple):
@@ -76,20 +81,14 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
                 ),
                 "twist.covariance": twist_covariance.reshape(-1, 36),
             }
-            fix = _fix_fields(*chunk.select("lat", "lon", "alt").T, std["position"])
+            lat, lon, alt = chunk.select("lat", "lon", "alt").T
+            fix = _fix_fields(lat, lon, alt, std["position"])
             bag.write(
                 [
                     _Part("/odometry/filtered", types.ODOMETRY, chunk, "map", odometry),
                     _Part("/gps/filtered", types.FIX, chunk, "base_link", fix),
                 ]
             )
-
-
-_STD_COLUMNS = {
-    "position": ("e", "n", "u"),
-    "velocity": ("vel_e", "vel_n", "vel_u"),
-    "angle": ("roll", "pitch", "yaw"),
-}
 
 
 class _Bag:

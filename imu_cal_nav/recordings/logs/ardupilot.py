@@ -34,9 +34,9 @@ _FIELDS = {
 _MILLIGAUSS = 1e-7  # T
 
 
-def read_ardupilot(path: Path, request: Request, binary: bool) -> Source:
-    """Read the first instance of each sensor."""
-    tables = _tables(path, request, binary)
+def read_ardupilot(path: Path, readable: Path, request: Request, binary: bool) -> Source:
+    """Read the first instance of each sensor from `readable`, the file itself or a plain copy."""
+    tables = _tables(path, readable, request, binary)
     source = Source(str(path), lacks="the log has no IMU messages; set their bit in LOG_BITMASK")
     with autopilot.parsing(path, "ArduPilot"):
         if data := tables.get("IMU"):
@@ -56,12 +56,12 @@ def read_ardupilot(path: Path, request: Request, binary: bool) -> Source:
     return source
 
 
-def _tables(path: Path, request: Request, binary: bool) -> dict[str, Fields]:
+def _tables(path: Path, readable: Path, request: Request, binary: bool) -> dict[str, Fields]:
     library = require("pymavlink.DFReader", "Reading an ArduPilot log")
     kinds = set(_FIELDS) if request.aids else {"IMU"}
     columns: dict[str, dict[str, array[float]]] = {}
     with autopilot.parsing(path, "ArduPilot") as printed:
-        log = (library.DFReader_binary if binary else library.DFReader_text)(str(path))
+        log = (library.DFReader_binary if binary else library.DFReader_text)(str(readable))
         try:
             while (message := log.recv_match(type=kinds)) is not None:
                 kind, names = message.get_type(), message.get_fieldnames()

@@ -23,7 +23,7 @@ def parsing(path: Path, kind: str) -> Iterator[io.StringIO]:
         with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
             yield printed
     except Exception as error:  # the libraries raise anything on broken bytes
-        raise InputError(f"{path}: not a readable {kind} log: {error!r}") from error
+        raise InputError(f"{path}: not a readable {kind} log: {error}"[:500]) from error
 
 
 def from_microseconds(times: Any) -> Stamps:

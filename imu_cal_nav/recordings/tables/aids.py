@@ -16,7 +16,7 @@ from imu_cal_nav.core.samples import (
 )
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.options import NO_TOPIC
-from imu_cal_nav.recordings.source import std_from_variance, unknown
+from imu_cal_nav.recordings.source import Thinner, std_from_variance, unknown
 from imu_cal_nav.recordings.tables.clock import find_clock
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.imu import celsius, timed_rows
@@ -57,6 +57,7 @@ class _Rows:
         beside_imu = beside_imu and not group.startswith("/")  # a topic has rows of its own
         clock = find_clock(columns, group, "imu" if beside_imu else kind)
         parts = [(np.empty(0, np.int64), np.empty((0, len(self.indices))))]
+        thinner = Thinner(f"{columns.table.place}: {columns.name(needed[0])}", columns.request)
         previous = unknown(1, len(needed))
         for stamps, values in timed_rows(columns, list(self.indices.values()), clock):
             main = values[:, : len(needed)]
@@ -67,7 +68,8 @@ class _Rows:
             if beside_imu and len(main):  # loggers repeat a slow sensor's value on every IMU row
                 keep &= (main != np.vstack([previous, main[:-1]])).any(axis=1)
                 previous = main[-1:]
-            parts.append((stamps[keep], values[keep]))
+            thinned = thinner.keep(stamps[keep]) if kind == "other" else slice(None)
+            parts.append((stamps[keep][thinned], values[keep][thinned]))
         self.stamps: Stamps = np.concatenate([stamps for stamps, _ in parts])
         self._values = np.concatenate([values for _, values in parts])
         self._columns = columns

@@ -125,8 +125,16 @@ def _power(columns: Columns, index: int, sensor: str, rate: float | None) -> int
     times = np.array([numbers.value(cell, numbers.POINT) for cell in cells])
     times = times[np.isfinite(times)]
     step = _typical_step(times)
-    if step < 0:
+    falling = np.count_nonzero(np.diff(times) < 0) / max(len(times) - 1, 1)
+    if falling > 0.8:
         raise InputError(f"{table.place}: column {name} runs backwards; sort the rows by time")
+    if falling > 0.35 and len(times) > 10:
+        if rate is not None:
+            return None
+        raise InputError(
+            f"{table.place}: column {name} does not rise like a time; "
+            "sort the rows by it, or name the true time with --columns"
+        )
     stated = units.factor("time", columns.unit(index) or _exporter_unit(name))
     if stated is None and request.options.time_unit:
         stated = units.factor("time", request.options.time_unit)
@@ -174,5 +182,5 @@ def _typical_step(times: Floats) -> float:
     if len(times) < 2:
         return 0.0
     lag = max(1, min(16, len(times) // 4))
-    step = float(np.median(times[lag:] - times[:-lag])) / lag
-    return step or float(times[-1] - times[0]) / (len(times) - 1)
+    step = float(np.median(np.abs(times[lag:] - times[:-lag]))) / lag
+    return step or float(np.ptp(times)) / (len(times) - 1)

@@ -21,7 +21,7 @@ _MOMENT = re.compile(
 
 def _match(cell: str) -> re.Match[str] | None:
     text = cell.strip().strip("'\"").lower().replace("\u202f", " ")
-    match = _MOMENT.fullmatch(text) if text else None
+    match = _MOMENT.fullmatch(text) if 0 < len(text) < 64 else None
     # 1.234.567 is a number with grouped digits.
     return None if match and re.fullmatch(r"\d+\.\d+\.(\d|\d{3})", text) else match
 

@@ -20,8 +20,10 @@ def compiled_rows(
     if not COMPILED:
         return None
     text = np.empty(len(values) * (values.shape[1] + 1) * _CELL_BYTES, np.uint8)
-    stamps, rows = np.require(stamp_ns, np.int64, "CW"), np.require(values, float, "CW")
-    size = _format(stamps, rows, decimals, 10.0**decimals, ord(delimiter), text)
+    stamps, rows = np.ascontiguousarray(stamp_ns, np.int64), np.ascontiguousarray(values, float)
+    size = _format(
+        stamps, rows, decimals, np.power(10, decimals, dtype=float), ord(delimiter), text
+    )
     return None if size < 0 else text.data[:size]  # type: ignore[return-value]
 
 

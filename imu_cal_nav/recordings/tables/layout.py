@@ -15,10 +15,13 @@ from imu_cal_nav.recordings.tables.names import recognise
 SPACE = " "  # any run of blanks and tabs
 COMMENT = re.compile(r"""^[ \t]*"?(?:#(?!N/A)|%|//)""", re.MULTILINE)
 
+MAX_COLUMNS = 10_000
+
 _DELIMITERS = (";", "\t", ",", "|", SPACE)
 _TRIAL_CELLS = 400
 _MAX_TITLE_LINES = 1000
-_NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?')
+_MAX_TITLE_CELLS = 10_000
+_NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s{0,3}[(\[][^)\]]{0,40}[)\]])?')
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def is_value(cell: str) -> bool:
 
 def find_layout(lines: list[str], place: str) -> Layout:
     """Work out the layout, or say why the text is no table."""
+    if any(len(line) > MAX_COLUMNS < max(map(line.count, ";\t,|")) for line in lines):
+        raise InputError(f"{place}: a line has over the limit of {MAX_COLUMNS:,} columns")
     rows = [line for line in lines if not COMMENT.match(line) and re.search(r"\d", line)]
     trials = {delimiter: _trial(rows, delimiter) for delimiter in _DELIMITERS}
     best = max(score for score, _ in trials.values())
@@ -79,7 +84,7 @@ def _trial(rows: list[str], delimiter: str) -> tuple[float, int]:
     cells_seen = lines_seen = 0
     # From the end, away from the titles. The very last line may be cut off.
     for line in reversed(rows[:-1] if len(rows) > 3 else rows):
-        cells = split(line, delimiter)
+        cells = split(line, delimiter)[: MAX_COLUMNS + 1]
         values[len(cells)] += sum(map(is_value, cells)) if len(cells) > 1 else 0
         cells_seen, lines_seen = cells_seen + len(cells), lines_seen + 1
         if lines_seen >= 20 or (cells_seen > _TRIAL_CELLS and lines_seen >= 3):
@@ -95,9 +100,14 @@ def _trial(rows: list[str], delimiter: str) -> tuple[float, int]:
 def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> Layout | str:
     """Return the layout for this delimiter, or what speaks against it."""
     header_at, names, known = -1, [""], 1
-    data_at, run = None, 0
+    data_at, run, cells_seen = None, 0, 0
+    if width > MAX_COLUMNS:
+        return f"{place}: a line has over the limit of {MAX_COLUMNS:,} columns"
     for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
         cells = [] if COMMENT.match(line) else split(line, delimiter)
+        if cells_seen > _MAX_TITLE_CELLS:
+            break
+        cells_seen += sum(map(bool, cells))
         filled = [cell for cell in cells if cell.strip()]
         values = sum(map(is_value, filled))
         if len(cells) == width and values >= 2 and 2 * values > len(filled):
@@ -107,8 +117,10 @@ def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> La
             continue
         for mark in dict.fromkeys((delimiter, *_DELIMITERS)):
             found = _names(line, mark)
-            count = sum(recognise(name) is not None for name in found)
             fits = len(_trimmed(found)) <= width <= len(found) + 1
+            if not fits and (mark != delimiter or len(found) > 2 * width + 20):
+                continue
+            count = sum(recognise(name) is not None for name in found)
             # A sentence in a title may mention columns; it is no header unless it has their number.
             if (count > known and (fits or (mark == delimiter and 2 * count > len(found)))) or (
                 count == known > 1 and fits and mark == delimiter and data_at is None

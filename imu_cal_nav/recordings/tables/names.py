@@ -94,6 +94,7 @@ _ROLES = [
     *((axis, "", f"^{axis}") for axis in "xyz"),
 ]
 _BRACKETED_UNIT = re.compile(r"(.*?\S)\s*[(\[{]\s*(?![\d;, ]+[)\]}])(.*?)\s*[)\]}]\s*$")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _LONGEST_NAME = 200
 
 
@@ -114,7 +115,7 @@ def recognise(name: str) -> Column | None:
     if bracketed := _BRACKETED_UNIT.match(text):
         text, unit = bracketed.groups()
     text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", text))
-    for spaced in (re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", "_", text), text):
+    for spaced in dict.fromkeys((_CAMEL_HUMP.sub("_", text), text)):
         words = re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
         for role, quantity, pattern in _patterns():
             for match in pattern.finditer(words):
@@ -129,6 +130,8 @@ def recognise(name: str) -> Column | None:
                     if prefix and "stamp" not in match[0]:
                         continue  # time_sec is a time with its unit
                     unit = match[0].rpartition("_")[2]
+                if match[0] == "t" and units.factor("temperature", unit) is not None:
+                    return Column("temperature", "temperature", unit, _group(text, prefix))
                 group = _group(text, prefix) + ("" if is_unit or not suffix else f" {suffix}")
                 return Column(role, quantity, unit or (suffix if is_unit else ""), group.strip())
     return None

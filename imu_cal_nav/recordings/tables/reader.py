@@ -27,7 +27,9 @@ def read_table(table: Table, request: Request) -> Source:
     alone = not source.imu and not any(map(columns.indices, ("lat", "pressure", "mx")))
     if any(apart) or alone:
         source.temperature = table_temperature(columns)
-    shown = ", ".join(columns.names[:_NAMES_SHOWN]) + (", …" * (table.width > _NAMES_SHOWN))
+    shown = ", ".join(name[:40] for name in columns.names[:_NAMES_SHOWN]) + (
+        ", …" * (table.width > _NAMES_SHOWN)
+    )
     source.lacks = f"none of its columns ({shown}) is a known sensor; see --columns"
     if columns.indices("lat"):
         source.lacks = "only GNSS" if source.aids or not request.aids else "no row has a position"

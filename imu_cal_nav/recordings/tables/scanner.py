@@ -109,7 +109,7 @@ def _scan(
                     at += one
                 mantissa, power, digits, fraction = 0, 0, 0, 0
                 while True:
-                    digit = np.int64(text[at]) - _ZERO
+                    digit = int(np.int64(text[at])) - _ZERO
                     if 0 <= digit <= 9:
                         digits += 1
                         if mantissa < _FULL:
@@ -136,7 +136,7 @@ def _scan(
                         at += one
                     start, exponent = at, 0
                     while _ZERO <= text[at] <= _ZERO + 9 and exponent < 1000:
-                        exponent = exponent * 10 + (np.int64(text[at]) - _ZERO)
+                        exponent = exponent * 10 + int(np.int64(text[at]) - _ZERO)
                         at += one
                     if at == start:
                         return -1

@@ -181,7 +181,7 @@ class TextTable:
                 self._pass_over(cells, where)
                 continue
             if _SUMMARY.fullmatch(cells[0].strip()):
-                self._request.note(f"{where} sums up the rows and is left out")
+                self._request.note(f"{self.place}: rows that sum up the others are left out")
                 continue
             if len(cells) < shortest or any(map(str.strip, cells[self.width :])):
                 if len(cells) < shortest and self._is_last_row(number):
