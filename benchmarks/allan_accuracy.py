@@ -65,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> None:
                 continue
             ratio, holds = np.vstack(list(seen.values())).T
             medians = {name: np.median(runs[:, 0]) - 1 for name, runs in seen.items()}
-            worst = max(medians, key=lambda name: abs(medians[name]))  # noqa: B023
+            worst = max(medians, key=lambda name: abs(medians[name]))
             print(
                 f"| {form} | {symbol} | {len(ratio)} | {np.median(np.abs(ratio - 1)):.1%} "
                 f"| {medians[worst]:+.1%}, {worst} | {holds.mean():.1%} |",

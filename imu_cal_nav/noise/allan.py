@@ -14,7 +14,7 @@ from imu_cal_nav.core.samples import Floats
 
 Sizes = NDArray[np.int64]
 
-EXACT_SAMPLES = 1 << 21  # up to this length every cluster is counted
+EXACT_SAMPLES = 1_500_000  # up to this length every cluster is counted
 STRIDE = 100  # beyond it, clusters longer than STRIDE² start at every STRIDE-th sample
 _HEAD_SAMPLES = 1 << 20
 _STEPS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)  # of each decade

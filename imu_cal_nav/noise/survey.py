@@ -84,6 +84,8 @@ def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Su
     if allan.count > 1 and not timing.period:
         raise InputError(f"{recording.name}: the stamps do not advance, so the rate is unknown")
     require_length(recording.name, allan.count, timing.period, "after the skip" * bool(skip_s))
+    curves = allan.curves(timing.period)
+    del allan  # its buffer is most of the memory
     blocks = used = statistics.result()
     found = find_disturbances(blocks, timing.period)
     if found.moving and not as_is:
@@ -97,9 +99,9 @@ def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Su
         for values in found.cut((columns[-1] for columns in samples), blocks.size):
             allan.add(values)
         require_length(recording.name, allan.count, timing.period, "between its bumps")
+        curves = allan.curves(timing.period)
     flags = samples.absent[::3] & ~samples.absent.all()
     absent = tuple(name for name, flag in zip(("gyro", "accel"), flags, strict=True) if flag)
-    curves = allan.curves(timing.period)
     return Survey(
         curves, timing, blocks, used, found.bumps, cut, found.moving, samples.invalid, absent
     )

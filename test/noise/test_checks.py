@@ -8,9 +8,12 @@ from desk import START_NS, at_rest, recording_of
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.noise import survey as survey_module
+from imu_cal_nav.noise.analysis import analyse_noise
 from imu_cal_nav.noise.drift import find_temperature, find_warm_up
 from imu_cal_nav.noise.survey import survey
 from imu_cal_nav.noise.timing import TimingSurvey
+from imu_cal_nav.profile.file import save_profile
+from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.presets import PRESETS
@@ -146,3 +149,35 @@ def test_refusals_say_what_is_needed(monkeypatch):
     monkeypatch.setattr(survey_module, "MOST_SAMPLES", 2000)
     with pytest.raises(InputError, match="more than 2,000 samples"):
         survey(recording_of(imu))
+
+
+ODD_SIGNALS = {
+    "alternating": lambda k, rng: (-1.0) ** k,
+    "ramp": lambda k, rng: 1e-3 * k,
+    "sine": lambda k, rng: np.sin(k / 7),
+    "step": lambda k, rng: 1.0 * (k > len(k) / 2),
+    "spike": lambda k, rng: 1.0 * (k == 40),
+    "held": lambda k, rng: rng.standard_normal(len(k))[k // 10],
+    "doubly integrated": lambda k, rng: rng.standard_normal(len(k)).cumsum().cumsum(),
+    "differenced": lambda k, rng: np.diff(rng.standard_normal(len(k) + 1)),
+    "heavy-tailed": lambda k, rng: rng.standard_cauchy(len(k)),
+    "constant": lambda k, rng: 0 * k + 9.81,
+    "tiny": lambda k, rng: 1e-30 * rng.standard_normal(len(k)),
+    "huge": lambda k, rng: 1e10 * rng.standard_normal(len(k)),
+}
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("first", [0, 6])
+@pytest.mark.parametrize(("count", "rate"), [(100, 0.01), (100, 10), (6000, 100)])
+def test_signals_that_no_imu_gives_still_end_in_a_valid_profile(first, count, rate, tmp_path):
+    k, rng = np.arange(count), np.random.default_rng(0)
+    values = np.column_stack([f(k, rng) for f in list(ODD_SIGNALS.values())[first : first + 6]])
+    imu = replace(at_rest(count / rate, rate), gyro=values[:, :3], accel=values[:, 3:])
+    analysis = analyse_noise(recording_of(imu), as_is=True)
+    save_profile(tmp_path / "imu.yaml", Profile(noise=(analysis.model(),)))
+    for axis in analysis.axes:
+        low, high = axis.fit.intervals.T
+        assert np.all((low <= axis.fit.terms) & (axis.fit.terms <= high) & np.isfinite(high))
+        assert axis.fit.terms.any() == (axis.fit.curve.variance[0] > 0) or axis.fit.shape.sinusoids
+    assert analysis.notes()
