@@ -78,6 +78,10 @@ def _described(tuning: "Tuning", start: str) -> str:
     title = f"Horizontal error after {tuning.outage_s:g} s outages that were not fitted"
     scores = [(names[key].removeprefix("the "), asdict(s)) for key, s in tuning.scores.items()]
     lines += ["", score_table(title, "Settings", scores).text(), ""]
-    won = tuning.chosen != START
-    lines.append(f"Chose {names[tuning.chosen]}" if won else f"Kept {start}: nothing beat them")
+    if tuning.chosen == START:
+        lines.append(f"Kept {start}: nothing beat them by more than chance")
+    elif tuning.scores[tuning.chosen].rms_m < tuning.scores[START].rms_m:
+        lines.append(f"Chose {names[tuning.chosen]}")
+    else:
+        lines.append(f"Chose {names[tuning.chosen]}: it ties on drift and predicts fixes better")
     return "\n".join(lines + [f"  {name}: {value}" for name, value in tuning.changes.items()])

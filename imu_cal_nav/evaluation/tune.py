@@ -1,6 +1,6 @@
 """Fits settings to the first part of each recording, and judges them on the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Recording
 from imu_cal_nav.evaluation.evaluate import named_notes
+from imu_cal_nav.evaluation.innovations import surprise
 from imu_cal_nav.evaluation.survey import (
     in_memory,
     survey,
@@ -27,6 +28,7 @@ from imu_cal_nav.profile.model import Profile
 START, GEOMETRY, GEOMETRY_AND_NOISE = "start", "geometry", "geometry_and_noise"
 
 _FAR_OFFSET_S = 0.4  # nearly as far as the filter's own estimate of the delay reaches
+_TIE = 1.05
 _TOLERATED_DISHONESTY = np.log(1.5)
 
 
@@ -58,8 +60,7 @@ def tune(
     surveys = workers("fusing", survey, [(recording, start, profile) for recording in loaded])
     outage_s, fitted, judged = split(loaded, surveys, start, outage_s)
 
-    fitted_recordings = list(dict.fromkeys(recording for recording, _ in fitted.runs))
-    geometry = fit_geometry(fitted_recordings, start, profile, workers)
+    geometry = fit_geometry(fitted.recordings, start, profile, workers)
     noise = fit_noise(
         # Not waiting for delayed fixes saves a third of the time, and leaves outages as they are.
         replace(start, **geometry.changes, max_latency=0.0),
@@ -73,12 +74,11 @@ def tune(
         candidates[GEOMETRY_AND_NOISE] = {**geometry.changes, **noise}
     among = [replace(start, **changes) for changes in candidates.values()]
     results = dict(zip(candidates, judged.outages("judging", among, profile, workers), strict=True))
-    chosen = START
-    for name in list(candidates)[1:]:
-        # Geometry is measured, with a σ of its own. Noise is searched for, so it must win clearly.
-        margin = 0.0 if name == GEOMETRY else judged.independent**-0.5
-        if beats(results[name], results[chosen], margin):
-            chosen = name
+    chosen = verdict(
+        results,
+        judged.independent**-0.5,
+        lambda: _predicts_better(judged.recordings, among[1], start, profile, workers),
+    )
     return Tuning(
         outage_s,
         chosen,
@@ -90,15 +90,58 @@ def tune(
     )
 
 
-def beats(challenger: Sequence[Outage], holder: Sequence[Outage], margin: float) -> bool:
+def verdict(
+    results: Mapping[str, Sequence[Outage]], margin: float, predicts_better: Callable[[], bool]
+) -> str:
+    """Choose among candidates by their held-out outages.
+
+    Noise is searched for, so it must win by more than chance. Geometry is measured, and the filter
+    soon learns it by itself, so a tie in drift is settled by which predicts the fixes better.
+    """
+    chosen = START
+    if GEOMETRY in results and (
+        _beats(results[GEOMETRY], results[START], 0.0)
+        or (_ties(results[GEOMETRY], results[START]) and predicts_better())
+    ):
+        chosen = GEOMETRY
+    noise = results.get(GEOMETRY_AND_NOISE)
+    if noise and all(_beats(noise, results[name], margin) for name in (START, chosen)):
+        return GEOMETRY_AND_NOISE
+    return chosen
+
+
+def _beats(challenger: Sequence[Outage], holder: Sequence[Outage], margin: float) -> bool:
     """Tell whether the same outages end with less drift, and with a σ that is as honest.
 
-    The mean gain must exceed `margin` times the scatter of the gains.
+    The mean gain must exceed `margin` times the scatter of the gains, unless the challenger also
+    mends a σ that was far too small.
     """
+    before, after = dishonesty(holder), dishonesty(challenger)
+    if score(challenger).rms_m >= score(holder).rms_m or after > max(before, _TOLERATED_DISHONESTY):
+        return False
     gains = log_drifts(holder) - log_drifts(challenger)
-    honest = dishonesty(challenger) <= max(dishonesty(holder), _TOLERATED_DISHONESTY)
-    lower = score(challenger).rms_m < score(holder).rms_m
-    return bool(lower and honest and (not margin or gains.mean() > margin * gains.std()))
+    mends = max(after, 0.0) < before - _TOLERATED_DISHONESTY
+    return bool(not margin or mends or gains.mean() > margin * gains.std())
+
+
+def _ties(challenger: Sequence[Outage], holder: Sequence[Outage]) -> bool:
+    return score(challenger).rms_m <= _TIE * score(holder).rms_m
+
+
+def _predicts_better(
+    recordings: Sequence[Recording],
+    challenger: FusionSettings,
+    holder: FusionSettings,
+    profile: Profile | None,
+    workers: Workers,
+) -> bool:
+    """Tell whether a filter that starts afresh is less surprised by GNSS with the challenger."""
+
+    def surprise_with(settings: FusionSettings) -> float:
+        surveys = workers("judging", survey, [(r, settings, profile) for r in recordings])
+        return surprise(np.concatenate([item.aid_log for item in surveys]))
+
+    return surprise_with(challenger) < surprise_with(holder)
 
 
 def _far_clock_offset(

@@ -71,7 +71,7 @@ def _consider(found: Geometry, name: str, surveys: Sequence[Survey]) -> None:
             "tune each vehicle apart to fit it"
         )
         return
-    significant = np.any(np.abs(mean - present) > _SIGNIFICANT * std)
+    significant = name in found.changes or np.any(np.abs(mean - present) > _SIGNIFICANT * std)
     if name == "imu_rpy_deg":
         mean = (mean + 180) % 360 - 180
     value = (mean.round(3) + 0.0).tolist()

@@ -62,7 +62,7 @@ def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> d
         specs, found = settings.specs(), {}
         for name, factor in zip(names, np.exp(point), strict=True):
             level = np.clip(getattr(settings, name) * factor, specs[name].low, specs[name].high)
-            if abs(factor - 1) > 0.01:
+            if abs(factor - 1) > 0.1:
                 found[name] = float(f"{level:.2g}")
         return found
 

@@ -1,7 +1,7 @@
 """Divides recordings into a part that tuning fits and a part that it is judged on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,17 +22,23 @@ _LEAST_OUTAGES = 3.0  # laid end to end, in each part
 _RUN_UP_S = 60.0  # the judged run starts afresh this long before its part, as a new drive would
 
 
-@dataclass(frozen=True)
+@dataclass
 class Part:
     """A stretch of every recording, and the runs of outages planned on it."""
 
-    runs: list[tuple[Recording, list[Window]]]
+    recordings: list[Recording] = field(default_factory=list)
+    runs: list[tuple[Recording, list[Window]]] = field(default_factory=list)
+
+    def add(self, stretch: Recording, with_run_up: Recording, plans: list[list[Window]]) -> None:
+        """Include one recording's stretch, if it has room for outages."""
+        self.recordings += [stretch] * bool(plans)
+        self.runs += [(with_run_up, plan) for plan in plans]
 
     @property
     def independent(self) -> float:
         """How many outages' worth of time the windows cover, overlaps counted once."""
         total = 0.0
-        for recording in {recording for recording, _ in self.runs}:
+        for recording in dict.fromkeys(owner for owner, _ in self.runs):
             windows = [w for owner, plan in self.runs if owner is recording for w in plan]
             steps_s = np.diff(sorted(window.start_ns for window in windows)) / NS_PER_S
             total += 1 + np.minimum(steps_s / windows[0].duration_s, 1.0).sum()
@@ -55,24 +61,26 @@ def split(
 ) -> tuple[float, Part, Part]:
     """Return the outage length and the two parts. By default, take the longest that fits."""
     usual = (30.0, 10.0, 5.0) if settings.vehicle == "car" else (10.0, 5.0)
-    pieces = []
-    for recording, item in zip(recordings, surveys, strict=True):
-        ready_ns, end_ns = item.ready_ns - item.lateness_ns, int(item.track.stamp_ns[-1])
-        if ready_ns < end_ns:
-            cut_ns = _cut_ns(item)
-            early = _between(recording, item, item.origin_ns, cut_ns)
-            late = _between(recording, item, _run_up_ns(item, cut_ns), end_ns)
-            pieces.append((item, early, (ready_ns, cut_ns), late, (cut_ns, end_ns)))
-    total_s = sum(late_span[1] - span[0] for _, _, span, _, late_span in pieces) / NS_PER_S
+    usable_ns = [int(item.fixes.stamp_ns[-1]) - item.ready_ns for item in surveys]
+    total_s = sum(max(span_ns, 0) for span_ns in usable_ns) / NS_PER_S
     fits, judges = (
         int(np.ceil(most * _AMPLE_S / max(total_s, _AMPLE_S)))
         for most in (_FIT_PASSES, _JUDGE_PASSES)
     )
     for duration_s in (outage_s,) if outage_s else usual:
-        fitted, judged = Part([]), Part([])
-        for item, early, early_span, late, late_span in pieces:
-            fitted.runs.extend((early, p) for p in item.passes(duration_s, fits, early_span))
-            judged.runs.extend((late, p) for p in item.passes(duration_s, judges, late_span))
+        fitted, judged = Part(), Part()
+        for recording, item in zip(recordings, surveys, strict=True):
+            ready_ns, end_ns = item.ready_ns - item.lateness_ns, int(item.track.stamp_ns[-1])
+            if ready_ns >= end_ns:
+                continue
+            cut_ns = _cut_ns(item)
+            early = _between(recording, item, item.origin_ns, cut_ns)
+            fitted.add(early, early, item.passes(duration_s, fits, (ready_ns, cut_ns)))
+            judged.add(
+                _between(recording, item, cut_ns, end_ns),
+                _between(recording, item, _run_up_ns(item, cut_ns), end_ns),
+                item.passes(duration_s, judges, (cut_ns, end_ns)),
+            )
         if min(fitted.independent, judged.independent) >= _LEAST_OUTAGES:
             return duration_s, fitted, judged
     needed_s = SETTLE_S + (_LEAST_OUTAGES + 1) * max(duration_s, 10.0) / (1 - FITTED_SHARE)
