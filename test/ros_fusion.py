@@ -13,11 +13,14 @@ from imu_cal_nav.navigation.foreign_odom import warm_up_frames
 from imu_cal_nav.navigation.local_frames import ODOMETRY_WIDTH
 from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
+from imu_cal_nav.noise.bias_filter import BiasFilter
+from imu_cal_nav.noise.bias_settings import BiasSettings
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.presets import PRESETS
 from imu_cal_nav.simulation.sensors import Sensors
 from imu_cal_nav.simulation.simulator import START_NS, Simulation
 
+CAR = {"vehicle": "car", "lever_arm_std": 0.0}  # held, so that short drives end on the truth
 BATCH = 250  # messages; far less than a socket holds
 
 
@@ -26,6 +29,7 @@ def warm_cache():
     """Compile once here, where no deadline runs, rather than in each node."""
     Navigator().warm_up()
     warm_up_frames()
+    BiasFilter(BiasSettings(), None).warm_up()
 
 
 def drive(seconds=30, motion=None, outages=(), **sensors):
@@ -87,7 +91,7 @@ class Rig:
     ):
         warm_cache()
         self.ros = ros
-        self.child = child or ros.start("fusion", {"vehicle": "car", **(parameters or {})})
+        self.child = child or ros.start("fusion", {**CAR, **(parameters or {})})
         names = {IMU_TOPIC: imu_topic}
         self.publishers = {
             topic: ros.publisher(kind, names.get(topic, topic), **publishing)

@@ -86,7 +86,7 @@ class Transforms:
         level, text = self._condition()
         if level != OK and not self._off:
             self._node.warn(text, key="tf")
-        return Status("tf", level, text, {"mode": self.mode})
+        return Status("tf", level, text, {"mode": self.mode, "static_transforms": len(self.static)})
 
     def _whole_chain(self, stamp_ns: int) -> list[Transform]:
         frames = self._frames

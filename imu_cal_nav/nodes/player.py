@@ -3,12 +3,11 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, Recording
 from imu_cal_nav.core.settings import Settings
 from imu_cal_nav.nodes.cdr import Transform
@@ -16,13 +15,12 @@ from imu_cal_nav.nodes.messages import time_message, transforms_message
 from imu_cal_nav.nodes.outputs import LATCHED, Output
 from imu_cal_nav.nodes.process import Process
 from imu_cal_nav.nodes.runtime import BaseNode
-from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
+from imu_cal_nav.nodes.timeline import IMU_TOPIC, Event, events, topics_of
 
 _CLOCK_PERIOD_NS = NS_PER_S // 50
 _LONGEST_PAUSE_NS = 10 * NS_PER_S  # a longer step of the clock is not sat through
 _DISCOVERY_S = 1.0  # for the first reader's other topics to be matched
 _SLICE_S = 0.1
-_LATEST_NS = 2**31 * NS_PER_S
 
 
 class Player(BaseNode[Settings]):
@@ -53,25 +51,18 @@ class Player(BaseNode[Settings]):
     ) -> None:
         """Publish once through, from `start_s` after the beginning. `tick` follows each sample."""
         self.process.spin(0.0)
-        position_s, last_ns, clock_slot, began = 0.0, None, None, math.nan
-        for time_ns, topic, message in events(self._recording):
-            if not 0 <= time_ns < _LATEST_NS:
-                raise InputError(f"{self._recording.name}: ROS has no time {time_ns / NS_PER_S} s")
-            step_ns = 0 if last_ns is None else time_ns - last_ns
-            if not -_LONGEST_PAUSE_NS <= step_ns <= 0 or last_ns is None:
-                last_ns = time_ns
-                position_s += step_ns / NS_PER_S if 0 < step_ns <= _LONGEST_PAUSE_NS else 0.0
-            if position_s < start_s:
+        clock_slot, began = None, math.nan
+        for position_ns, clock_ns, (_, topic, message) in self._positions():
+            played_s = (position_ns - start_s * NS_PER_S) / NS_PER_S
+            if played_s < 0 and not self.process.interrupted:
                 continue
             if math.isnan(began):
                 began = time.monotonic()
-            if position_s > start_s + duration_s or not self._wait(
-                began + (position_s - start_s) / speed
-            ):
+            if played_s > duration_s or not self._wait(began + played_s / speed):
                 break
-            if last_ns // _CLOCK_PERIOD_NS != clock_slot:
-                clock_slot = last_ns // _CLOCK_PERIOD_NS
-                self._clock_output.publish(Clock(clock=time_message(last_ns)))
+            if clock_ns // _CLOCK_PERIOD_NS != clock_slot:
+                clock_slot = clock_ns // _CLOCK_PERIOD_NS
+                self._clock_output.publish(Clock(clock=time_message(clock_ns)))
             output = self._outputs[topic]
             output.publish(message)
             self.counts[output.topic] += 1
@@ -81,6 +72,17 @@ class Player(BaseNode[Settings]):
     def close(self) -> None:
         """Give the last messages time to arrive before their publisher is seen to go."""
         time.sleep(0.0 if self.process.interrupted else _DISCOVERY_S)
+
+    def _positions(self) -> Iterator[tuple[int, int, Event]]:
+        """Add the playing time and the clock, which goes back only where the recording leaps."""
+        position_ns, clock_ns = 0, None
+        for event in events(self._recording):
+            step_ns = 0 if clock_ns is None else event.time_ns - clock_ns
+            if clock_ns is None or abs(step_ns) > _LONGEST_PAUSE_NS:
+                clock_ns = event.time_ns
+            elif step_ns > 0:
+                position_ns, clock_ns = position_ns + step_ns, event.time_ns
+            yield position_ns, clock_ns, event
 
     def _wait(self, until: float) -> bool:
         while not self.process.interrupted and (left := until - time.monotonic()) > 0:

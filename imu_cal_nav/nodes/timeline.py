@@ -11,12 +11,14 @@ from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix, Temperature
 
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Series
 from imu_cal_nav.nodes.cdr import UNKNOWN_COVARIANCE, ImuSample
 from imu_cal_nav.nodes.messages import fill, header
 from imu_cal_nav.nodes.outputs import encoder_for
 
 IMU_TOPIC, TEMPERATURE_TOPIC = "imu/data_raw", "imu/temperature"
+_LATEST_NS = 2**31 * NS_PER_S
 _TEMPERATURE_PERIOD_NS = NS_PER_S // 10
 
 
@@ -102,7 +104,14 @@ def _aids_of(recording: Recording) -> dict[str, Series]:
 
 def _times(series: Series, by_arrival: bool) -> list[int]:
     known = by_arrival and series.arrival_ns is not None
-    return np.asarray(series.arrival_ns if known else series.stamp_ns).tolist()
+    times = np.asarray(series.arrival_ns if known else series.stamp_ns)
+    both = np.r_[times, series.stamp_ns]
+    if len(odd := both[(both < 0) | (both >= _LATEST_NS)]):
+        raise InputError(
+            f"the recording has a time of {odd[0] / NS_PER_S:.3f} s, and ROS only those from 0 to "
+            f"{_LATEST_NS // NS_PER_S} s: shift the times, or check --time-unit"
+        )
+    return times.tolist()
 
 
 def _aid_events(topic: str, series: Series, by_arrival: bool) -> Iterator[Event]:

@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 
-from imu_cal_nav.nodes.cdr import ImuSample, encode_imu
+from imu_cal_nav.nodes.cdr import ImuSample, decode_imu, encode_imu
 from imu_cal_nav.nodes.diagnostics import ERROR
 from imu_cal_nav.nodes.messages import stamp_ns_of, time_message
 
@@ -104,3 +104,14 @@ def test_an_error_handed_over_by_a_thread_ends_the_process(ros, events):
     ros.trigger("gain/fail")
     assert child.wait() == 2
     assert child.log.endswith("error: the device caught fire\n")
+
+
+def test_a_layout_that_is_not_the_expected_one_is_left_to_rclpy(ros):
+    start(ros)
+    received, publisher = ros.collect(Imu, "imu/out"), ros.publisher(Imu, "imu/in")
+    ros.settle()
+    longer = sample(7) + bytes(16)
+    assert decode_imu(longer) is None
+    publisher.publish(longer)
+    ros.wait_until(lambda: received)
+    assert (stamp_ns_of(received[0]), received[0].angular_velocity.y) == (7, 2.0)

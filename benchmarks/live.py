@@ -1,0 +1,163 @@
+"""The live chain beside an empty rclpy node: CPU, latency, memory and time to the first output.
+
+Correction, bias estimator and fusion run in one process, and odometry/filtered is read at the
+IMU's rate. Latency runs from the call that publishes a sample to its odometry's receipt by DDS.
+"""
+
+import argparse
+import compileall
+import os
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks import live_rig as rig
+
+TRAFFIC = ((200, 5, 0.0), (1000, 20, 0.2))  # IMU rate, GNSS rate, lateness of GNSS
+LEAD_IN_S = 5.0  # not measured; the heading is found meanwhile
+
+
+class Figures(NamedTuple):
+    """What one run measured."""
+
+    cpu_us: float
+    lost: int
+    latency_ms: Any
+    resident_mb: float
+
+
+def start_chain(ros: Any, *before: str, **options: Any) -> Any:
+    """Start our three nodes."""
+    return ros.spawn(
+        *(*before, sys.executable, "-m", "imu_cal_nav", "run"),
+        *("--nodes", "correction", "bias_estimator", "fusion"),
+        *("--profile", rig.write_profile(ros.folder), "--ros-args", "-p", "vehicle:=car"),
+        **options,
+    )
+
+
+def start_peer(ros: Any) -> Any:
+    """Start the empty node."""
+    return ros.spawn(sys.executable, Path(__file__).with_name("live_peer.py"))
+
+
+def measure(start: Callable[[Any], Any], traffic: Sequence[float], seconds: float) -> Figures:
+    """Send a drive in real time to the process that `start` makes."""
+    with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
+        from nav_msgs.msg import Odometry
+
+        from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
+
+        recording = rig.drive(LEAD_IN_S + seconds, *traffic)
+        timeline = list(events(recording))
+        publishers = {
+            t: ros.publisher(kind, t, readers=0) for t, kind in topics_of(recording).items()
+        }
+        reader, child = rig.Reader(ros, Odometry, "odometry/filtered"), start(ros)
+        ros.wait_until(publishers[IMU_TOPIC].get_subscription_count, "the subscription")
+        time.sleep(1.0)
+        ros.settle()
+        measured_from_ns = timeline[0].time_ns + round(LEAD_IN_S * 1e9)
+        sent_ns: dict[int, int] = {}
+        cpu_before: list[float] = []
+
+        def send(event: Any) -> None:
+            if event.topic == IMU_TOPIC and event.time_ns >= measured_from_ns:
+                if not cpu_before:
+                    cpu_before.append(rig.cpu_seconds(child))
+                sent_ns[event.time_ns] = time.time_ns()
+            publishers[event.topic].publish(event.message)
+
+        rig.in_real_time(timeline, send, reader.drain)
+        rig.wait_for_quiet([reader])
+        cpu_s = rig.cpu_seconds(child) - cpu_before[0]
+        answers = zip(reader.stamps_ns, reader.received_ns, strict=True)
+        latency_ms = [(got - sent_ns[stamp]) / 1e6 for stamp, got in answers if stamp in sent_ns]
+        lost = len(sent_ns) - len(latency_ms)
+        return Figures(
+            cpu_s / len(sent_ns) * 1e6, lost, np.array(latency_ms), rig.resident_mb(child)
+        )
+
+
+def first_output_s(*before: str, **options: Any) -> float:
+    """Return the time from starting the chain to its first odometry, with the sensors running."""
+    with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
+        from nav_msgs.msg import Odometry
+
+        from imu_cal_nav.nodes.timeline import events, topics_of
+
+        recording = rig.drive(1200, 100, 5)
+        publishers = {
+            t: ros.publisher(kind, t, readers=0) for t, kind in topics_of(recording).items()
+        }
+        reader, timeline = rig.Reader(ros, Odometry, "odometry/filtered"), events(recording)
+        next(timeline)  # this simulates the first part
+        began_ns, child = time.time_ns(), start_chain(ros, *before, **options)
+
+        def until_answered() -> Iterator[Any]:
+            while not reader.stamps_ns and child.popen.poll() is None:
+                yield next(timeline)
+
+        rig.in_real_time(
+            until_answered(), lambda e: publishers[e.topic].publish(e.message), reader.drain
+        )
+        if not reader.stamps_ns:
+            sys.exit(child.log)
+        return (reader.received_ns[0] - began_ns) / 1e9
+
+
+def start_times(folder: Path) -> Iterator[tuple[str, float, float]]:
+    """Yield the cold and the warm start for a writable and a read-only copy of the package."""
+    for name in ("writable", "read-only"):
+        site = folder / name
+        shutil.copytree(rig.ROOT / "imu_cal_nav", site / "imu_cal_nav")
+        compileall.compile_dir(site, quiet=1, force=True)  # as pip does
+        before: list[str] = []
+        if name == "read-only":
+            for path in (site, *site.rglob("*")):
+                path.chmod(path.stat().st_mode & ~0o222)
+            if os.geteuid() == 0:  # root would write there all the same
+                before = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+        env = {"PYTHONPATH": str(site), "IMU_CAL_NAV_CACHE": str(folder / f"{name}-cache")}
+        yield name, first_output_s(*before, env=env), first_output_s(*before, env=env)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Print the tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=30.0, help="length of each measurement")
+    parser.add_argument("--no-start", action="store_true", help="skip the starts, which compile")
+    args = parser.parse_args(argv)
+    print(
+        "| Traffic | Process | CPU per IMU message | Share of the empty node | Lost | "
+        "Latency: median, 99 % | Within 2 ms | Resident |\n" + "| --- " * 8 + "|"
+    )
+    for traffic in TRAFFIC:
+        imu_hz, gnss_hz, late_s = traffic
+        label = f"{imu_hz} Hz, fixes at {gnss_hz} Hz" + f" and {late_s:g} s late" * bool(late_s)
+        peer = measure(start_peer, traffic, args.seconds)
+        ours = measure(start_chain, traffic, args.seconds)
+        for name, run in (("empty rclpy node", peer), ("correction, bias estimator, fusion", ours)):
+            median, most = np.percentile(run.latency_ms, [50, 99])
+            print(
+                f"| {label} | {name} | {run.cpu_us:.0f} µs | {run.cpu_us / peer.cpu_us:.2f} "
+                f"| {run.lost} | {median:.2f}, {most:.2f} ms | {np.mean(run.latency_ms <= 2):.2%} "
+                f"| {run.resident_mb:.0f} MB |",
+                flush=True,
+            )
+    if not args.no_start:
+        print("\n| Install folder | First output, cold cache | Warm cache |\n| --- | --- | --- |")
+        with tempfile.TemporaryDirectory() as folder:
+            for name, cold_s, warm_s in start_times(Path(folder)):
+                print(f"| {name} | {cold_s:.0f} s | {warm_s:.1f} s |", flush=True)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
