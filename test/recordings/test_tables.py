@@ -171,6 +171,14 @@ def test_time_in_two_columns(read):
     np.testing.assert_array_equal(imu.stamp_ns, STAMPS)
 
 
+def test_the_choice_between_two_times_is_said_and_ignores_their_order(read):
+    text = table(f"gps_time,{HEADER}", lambda ns: f"{ns % 10**10 / 1e9},{ns}")
+    for saved in (text, SAVED["reversed columns"](text)):
+        imu, notes = read(saved)
+        np.testing.assert_array_equal(imu.stamp_ns, STAMPS)
+        assert "not gps_time" in notes.lower()
+
+
 def test_time_of_day_runs_on_past_midnight(read):
     shifted = dated("%H:%M:%S.%f")
     imu, _ = read(table(time=lambda ns: shifted(ns + 14 * 3600 * 10**9 - 300_000_000)))

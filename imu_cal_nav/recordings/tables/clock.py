@@ -16,6 +16,7 @@ from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
 # of them always puts the step between this and a thousandth of it.
 LONGEST_STEP_S = {"imu": 0.9, "fix": 35.0, "other": 3.5}
 
+_ANOTHER_TOPIC = 5
 _UNIT_NAMES = {9: "seconds", 6: "milliseconds", 3: "microseconds", 0: "nanoseconds"}
 _CALENDAR_S = (9e8, 4.2e9)  # 1998 to 2103
 
@@ -68,6 +69,16 @@ def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
                 f"{table.place}: many rows share one time in column {columns.name(index)}; "
                 "--rate HZ spaces them evenly"
             )
+        rivals = [
+            columns.name(other)
+            for other in candidates
+            if other != index and columns.role(other) == "t" and columns.role(index) == "t"
+        ]
+        if rivals and not dated and "seconds_elapsed" not in rivals:
+            request.note(
+                f"{table.place}: the time is from {columns.name(index)}, not {', '.join(rivals)}; "
+                "--columns changes that"
+            )
         if dated:
             return _calendar(columns, index)
         power = 9 if fractions else _power(columns, index, sensor, rate)
@@ -86,19 +97,24 @@ def _candidates(columns: Columns, group: str) -> list[int]:
     roles = ("stamp", "seconds", "t", "counted_time", "date", "nanoseconds")
     found = [index for role in roles for index in columns.indices(role)]
 
-    def rank(index: int) -> tuple[int, int]:
+    def rank(index: int) -> int:
         own, role = columns.group(index), columns.role(index)
-        if own and (group == own or group.startswith(f"{own}/")):
-            return 0, index
+        if own and f"{group}/".lower().startswith(f"{own}/".lower()):
+            return 0
         if own.startswith("/"):
-            return 5, index  # another topic's
-        paired = role == "seconds" and columns.indices("nanoseconds", own)
-        return (
-            1 if role == "stamp" or paired else 4 if role in roles[4:] else 2 + bool(own)
-        ), index
+            return _ANOTHER_TOPIC
+        if role == "stamp" or (role == "seconds" and columns.indices("nanoseconds", own)):
+            return 1
+        return 4 if role in ("date", "nanoseconds") else 2 + bool(own)
+
+    def preference(index: int) -> tuple[int, bool, int, str]:
+        """Break ties by name, so that the order of the columns does not matter."""
+        name = columns.name(index).lower()
+        return rank(index), "elapsed" in name, len(name), name
 
     fractions = columns.indices("nanoseconds") if columns.indices("seconds") else []
-    return [i for i in sorted(found, key=rank) if rank(i)[0] < 5 and i not in fractions]
+    usable = [index for index in found if rank(index) != _ANOTHER_TOPIC and index not in fractions]
+    return sorted(usable, key=preference)
 
 
 def _calendar(columns: Columns, index: int) -> Clock:
@@ -128,7 +144,7 @@ def _power(columns: Columns, index: int, sensor: str, rate: float | None) -> int
     falling = np.count_nonzero(np.diff(times) < 0) / max(len(times) - 1, 1)
     if falling > 0.8:
         raise InputError(f"{table.place}: column {name} runs backwards; sort the rows by time")
-    if falling > 0.35 and len(times) > 10:
+    if falling > 0.25 and len(times) > 10:
         if rate is not None:
             return None
         raise InputError(
