@@ -1,4 +1,4 @@
-# The rate-table tests of Unsal and Demirbas (2012): 27 static positions, then 60 rates.
+# The rate-table tests of Unsal and Demirbas: 27 static positions, then 60 rates.
 # For: imu-cal-nav calibrate table.csv --schedule table_schedule.yaml -o imu.yaml
 # Hold each step for 30 s. Rests and slews between steps need no entry.
 version: 1

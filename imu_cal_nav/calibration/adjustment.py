@@ -106,7 +106,9 @@ class _Problem:
     def left_out(self, labels: Indices) -> tuple[Floats, Floats]:
         """Return the residuals that fits without each group leave, and their variances."""
         weight = (labels[:, None] != labels) * self.used / self._variance
-        covariance = np.linalg.inv(np.tensordot(weight, self._normals, 1) + self._prior())
+        covariance = np.linalg.pinv(
+            np.tensordot(weight, self._normals, 1) + self._prior(), hermitian=True
+        )
         solution = np.einsum("npq,nq->np", covariance, weight @ self._sides)
         predicted = np.einsum("npq,npq->n", covariance, self._normals) / self._y.shape[1]
         return np.einsum("nkp,np->nk", self._a, solution) - self._y, self._variance + predicted

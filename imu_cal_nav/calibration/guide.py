@@ -85,10 +85,10 @@ class Guide:
         if self._count() <= before:
             self._poses = self._poses[:-1]
             return f"TURN further: that pose is there already. Next, {self._next()}."
-        missing = missing_faces(self._up(), _ON_FACE)
+        missing = missing_faces(self._up())
         faces = " ".join(f"[{'  ' if name in missing else name}]" for name in FACE_NAMES)
         state = f"{self._count()} of {self._wanted} poses, up so far {faces}"
-        self.done = self._count() >= self._wanted and not missing_faces(self._up())
+        self.done = self._count() >= self._wanted and not missing
         if self.done:
             return f"DONE: {state}."
         return f"TURN it, in about 2 s: {state}. Next, {self._next()}."

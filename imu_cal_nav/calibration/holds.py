@@ -83,21 +83,18 @@ def find_holds(session: Session, tumbling: bool = False) -> Holds:
     return _describe(session, np.array(sorted(longest)), np.sqrt(gyro_floor))
 
 
-def rolling_variance(values: Floats, window: int) -> Floats:
+def _rolling_variance(values: Floats, window: int) -> Floats:
     """Return the variance around each row, summed over the axes."""
     total = np.zeros(len(values))
     for column in values.T:
         centred = column - np.median(column)
-        # A running sum keeps the rounding error of one corrupt value for ever.
-        limit = 100 * np.percentile(np.abs(centred), 99.9) or np.inf
-        centred = np.clip(centred, -limit, limit)
         total += uniform_filter1d(centred**2, window) - uniform_filter1d(centred, window) ** 2
     return total
 
 
 def _unrest(values: Floats, window: int) -> tuple[Floats, float]:
     """Return the rolling variance, and its value at rest."""
-    variance = rolling_variance(values, window)
+    variance = _rolling_variance(values, window)
     steps = np.abs(np.diff(values[:, 0]))
     span = np.ptp(np.percentile(values, [0.1, 99.9], axis=0), axis=0).max()
     # A coarse sensor at rest may not flicker at all, and then flicker by one count.

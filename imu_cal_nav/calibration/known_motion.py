@@ -50,7 +50,7 @@ def from_turn_angles(
     triad = with_matrix(rest.triad, kept * solution.coefficients, kept * std, "turn-angle")
     measured = [turns.sum(turns.increments(model)) for model in (uncalibrated(triad), triad)]
     errors = [[each[rows].sum(axis=0) - vector for rows, vector in found] for each in measured]
-    sizes = np.linalg.norm([*errors, solution.left_out @ triad.inverse.T], axis=2)
+    sizes = np.linalg.norm(np.array([*errors, solution.left_out @ triad.inverse.T]), axis=2)
     return Fit(triad, [Residuals("angle of known turns", "°", *np.degrees(sizes))])
 
 

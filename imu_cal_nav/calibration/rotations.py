@@ -27,7 +27,8 @@ REMEDY = "record the turns between poses, about each axis, taking 2 s or so for 
 _NAMES = np.array(MATRIX_NAMES)
 _MAX_SCALE_STD = 0.01
 _MAX_RESIDUAL = np.radians(3)
-_GAIN_TRIALS = np.geomspace(0.25, 4, 41)
+_GAIN_TRIALS = np.geomspace(0.25, 4, 25)
+_FINE_TRIALS = np.geomspace(0.92, 1 / 0.92, 9)
 
 
 class UnobservedError(InputError):
@@ -59,7 +60,8 @@ def nominal_matrix(turns: Turns, rest: Rest) -> Floats:
     size = np.linalg.norm(turns.sum(raw), axis=1)
     gain = float(np.median(size[tilting] / tilt[tilting])) or 1.0
     orders = [np.eye(3)] if np.array_equal(swapped, np.eye(3)) else [np.eye(3), swapped]
-    return min((order * gain * k for order in orders for k in _GAIN_TRIALS), key=misfit)
+    rough = min((order * gain * k for order in orders for k in _GAIN_TRIALS), key=misfit)
+    return min((rough * k for k in _FINE_TRIALS), key=misfit)
 
 
 def from_rotations(turns: Turns, rest: Rest, accel: Triad, nominal: Floats) -> Fit:

@@ -71,7 +71,7 @@ def _steps(entry: Any, where: str) -> list[tuple[Floats, ...]]:
         raise InputError(f"{where}: tilt_deg needs 'tilt_towards', an axis across 'up'")
     if abs(up @ north) > 0.01:
         raise InputError(f"{where}.north must be at right angles to 'up'")
-    steps = []
+    steps: list[tuple[Floats, ...]] = []
     for tilt in Rotation.from_rotvec(np.outer(tilts, unit(hinge))).as_matrix():
         for rate in rates:
             axis = about if about.any() else tilt @ up

@@ -13,9 +13,10 @@ from imu_cal_nav.core.samples import Floats, ImuSeries, Recording, concatenate
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
-MAX_SAMPLES = 20_000_000
+MAX_SAMPLES = 1_000_000
 
 _MIN_SAMPLES = 16
+_LARGEST = 1e12
 _BETWEEN_RECORDINGS_S = 1.0
 _CLIPPED_RUN = 3  # samples in a row at an extreme value
 
@@ -36,21 +37,34 @@ class Session:
 def read_samples(
     recordings: Sequence[Recording], advance: Callable[[int], None]
 ) -> list[ImuSeries]:
-    """Read recordings whole, within `MAX_SAMPLES`, and report each chunk's length."""
-    samples, total = [], 0
+    """Read recordings, and report each chunk's length.
+
+    Past `MAX_SAMPLES`, as in a day-long sweep, neighbours are averaged so that memory is bounded.
+    """
+    parts: list[list[ImuSeries]] = []
+    halvings = total = 0
     for recording in recordings:
-        chunks = []
+        parts.append([])
         for chunk in recording.imu_chunks():
-            chunks.append(replace(chunk, quat_wxyz=None, arrival_ns=None))
-            total += len(chunk)
             advance(len(chunk))
+            kept = ImuSeries(chunk.stamp_ns, chunk.gyro, chunk.accel, chunk.temperature)
+            for _ in range(halvings):
+                kept = _halved(kept)
+            parts[-1].append(kept)
+            total += len(kept)
             if total > MAX_SAMPLES:
-                raise InputError(
-                    f"{recording.name}: more than the limit of {MAX_SAMPLES:,} samples for a "
-                    "calibration; record at a lower rate"
-                )
-        samples.append(concatenate(chunks))
-    return samples
+                parts = [[_halved(each) for each in chunks] for chunks in parts]
+                halvings, total = halvings + 1, total // 2
+    return [concatenate(chunks) for chunks in parts]
+
+
+def _halved(imu: ImuSeries) -> ImuSeries:
+    first, second = imu[:-1:2], imu[1::2]
+    temperature = None
+    if first.temperature is not None and second.temperature is not None:
+        temperature = np.where(np.isnan(first.temperature), second.temperature, first.temperature)
+    gyro, accel = first.gyro / 2 + second.gyro / 2, first.accel / 2 + second.accel / 2
+    return ImuSeries(first.stamp_ns.copy(), gyro, accel, temperature)
 
 
 def join(recordings: Sequence[ImuSeries]) -> Session:
@@ -59,7 +73,7 @@ def join(recordings: Sequence[ImuSeries]) -> Session:
         raise InputError("there are no accelerometer samples, which every method needs")
     if all(np.isnan(imu.gyro).all() for imu in recordings):
         recordings = [replace(imu, gyro=np.zeros_like(imu.gyro)) for imu in recordings]
-    finite = [imu[np.isfinite(imu.gyro + imu.accel).all(axis=1)] for imu in recordings]
+    finite = [imu[_plausible(imu.gyro) & _plausible(imu.accel)] for imu in recordings]
     parts = [imu for imu in finite if len(imu) >= _MIN_SAMPLES]
     if not parts:
         raise InputError("too few samples: hold the IMU still for 4 s in each of 12 or more poses")
@@ -80,6 +94,14 @@ def runs(flags: Flags) -> tuple[Indices, Indices]:
     """Return where each run of true values starts and stops."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def _plausible(values: Floats) -> Flags:
+    """Tell samples from corrupt bytes, which give NaN or numbers far beyond all the others."""
+    size = np.abs(values).max(axis=1)
+    sound = size < _LARGEST
+    usual = np.sort(size[sound])[int(0.999 * (sound.sum() - 1))] if sound.any() else 0.0
+    return sound & (size < 1000 * max(usual, 1.0))
 
 
 def _steps(imu: ImuSeries) -> tuple[Floats, Flags]:
@@ -104,9 +126,9 @@ def _steps(imu: ImuSeries) -> tuple[Floats, Flags]:
 
 def _temperature(imu: ImuSeries) -> Floats:
     """Fill in between the readings of a thermometer that is slower than the IMU."""
-    known = [] if imu.temperature is None else np.flatnonzero(np.isfinite(imu.temperature))
-    if imu.temperature is None or not len(known):
+    if imu.temperature is None or not np.isfinite(imu.temperature).any():
         return np.full(len(imu), np.nan)
+    known = np.flatnonzero(np.isfinite(imu.temperature))
     return np.interp(np.arange(len(imu)), known, imu.temperature[known])
 
 

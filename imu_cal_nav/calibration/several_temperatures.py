@@ -75,13 +75,13 @@ def combine(name: str, triads: Sequence[Triad], degree: int | None) -> Fit:
         source="",
     )
     unit, factor = READABLE_UNITS[name]
-    residuals = [
-        Residuals(f"{name} {part}", unit, *np.linalg.norm(errors / scale[0], axis=2), temperature)
-        for part, unit, errors in (
-            ("bias", unit, factor * bias_errors),
-            ("scale", "ppm", 1e6 * scale_errors),
-        )
-    ]
+    residuals = []
+    for part, label, errors in (
+        ("bias", unit, factor * bias_errors),
+        ("scale", "ppm", 1e6 * scale_errors),
+    ):
+        before, after, left_out = np.linalg.norm(errors / scale[0], axis=2)
+        residuals.append(Residuals(f"{name} {part}", label, before, after, left_out, temperature))
     return Fit(triad, residuals, {"degree": degree})
 
 

@@ -70,6 +70,8 @@ def spans_at_rest(session: Session, holds: Holds) -> Floats:
     if not len(holds):
         return np.zeros(1)
     blocks = _blocks(session, holds)
+    if len(blocks.place) < _STRETCHES:
+        return np.zeros(1)
     return np.array([np.ptp(blocks.temperature[blocks.place == p]) for p in set(blocks.place)])
 
 
@@ -80,7 +82,9 @@ def from_sweep(
     span = float(spans_at_rest(session, holds).max())
     if span < MIN_SPAN:
         found = (
-            f"it changes by only {span:.1f} °C at rest" if span else "no change of it was recorded"
+            f"it changes by only {span:.1f} °C at rest"
+            if span
+            else "no change of it was recorded for long enough"
         )
         raise InputError(
             f"a sweep needs the temperature to change by {MIN_SPAN:g} °C or more, but {found}; "
@@ -166,10 +170,12 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
         terms[:count, axis], std[:count, axis] = solution[-count:], spread[-count:]
         offsets[axis], offset_std[axis] = solution[0], spread[0]
         unit, factor = READABLE_UNITS[name]
-        errors = np.array([values[:, axis] - level[:, axis], after, left_out])
-        errors *= factor / old.scale[axis]
+        before = values[:, axis] - level[:, axis]
+        before, after, left_out = np.array([before, after, left_out]) * factor / old.scale[axis]
         residuals.append(
-            Residuals(f"{name} {'xyz'[axis]} at rest", unit, *errors, blocks.temperature)
+            Residuals(
+                f"{name} {'xyz'[axis]} at rest", unit, before, after, left_out, blocks.temperature
+            )
         )
     parts = {"bias": slice(degree)} | (
         {"scale": slice(degree, None)} if terms[degree:].any() else {}
@@ -177,7 +183,8 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
     temperature = TemperatureTerms(
         reference,
         (float(blocks.temperature.min()), float(blocks.temperature.max())),
-        **{key: terms[rows] for key, rows in parts.items()},
+        bias=terms[:degree],
+        scale=terms[parts.get("scale", slice(0))],
         uncertainty={key: std[rows] for key, rows in parts.items()},
         method="sweep",
     )

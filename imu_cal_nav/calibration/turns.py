@@ -94,7 +94,7 @@ def gather_turns(session: Session, poses: Holds, accel: Triad, before: Indices) 
     return Turns(
         pose=before,
         time=(session.time[first] + session.time[last]) / 2,
-        duration=np.bincount(turn, dt),
+        duration=np.bincount(turn, dt).astype(float),
         up_before=up(first, lead),
         up_after=up(last + 1 - tail, tail),
         up_variance=variance[before] + variance[before + 1],

@@ -9,7 +9,7 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.cli.ros_options import add_ros_arguments
-from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.errors import InputError, MissingDependencyError
 from imu_cal_nav.core.files import atomic_path, refuse_overwriting_input
 from imu_cal_nav.core.progress import Progress
 
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--raw", metavar="FILE", help="where to keep the samples (default: beside the profile)"
     )
     live.add_argument("--poses", type=int, default=18, metavar="N", help="how many (default: 18)")
-    add_ros_arguments(live)
+    add_ros_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -165,8 +165,12 @@ def _finish(
     else:
         result.notes.append("nothing was stored; give -o imu.yaml")
     if plot:
-        with atomic_path(plot) as scratch:
-            report.figure(result).savefig(scratch, dpi=120)
+        try:
+            with atomic_path(plot) as scratch:
+                report.figure(result).savefig(scratch, dpi=120)
+        except MissingDependencyError as error:  # a robot may have only what the nodes need
+            result.notes.append(f"no plot was written: {error}")
+            plot = None
     if args.report:
         report.write_report(args.report, result, source)
     print_notes(result.all_notes())

@@ -17,6 +17,10 @@ def record(args: argparse.Namespace) -> Path:
     """Guide the user through the poses, and return the file that holds the samples."""
     if not MIN_POSES <= args.poses <= MAX_POSES:
         raise InputError(f"--poses must be from {MIN_POSES} to {MAX_POSES}")
+    if args.schedule or args.temperatures:
+        raise InputError(
+            "--live guides poses by hand; for --schedule or --temperatures, record first"
+        )
     profile = Path(args.output or "imu")
     default = profile.parent / f"{profile.stem}_raw_{time.strftime('%Y%m%d_%H%M%S')}{SUFFIX}"
     path = Path(args.raw or default)

@@ -17,7 +17,7 @@ MAX_DEPTH = 32
 MAX_ALIASES = 1000
 MAX_VALUES = 100_000  # with every alias written out
 
-_TAB_WIDTHS = (2, 4, 8)
+_TAB_WIDTHS = (2, 3, 4, 8)
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 # PyYAML follows YAML 1.1, where 1e-3 is text, 010 is eight and 1:30 is ninety.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
@@ -31,7 +31,10 @@ _WORDS = {
     "-.inf": -math.inf,
     ".nan": math.nan,
 }
-_DIRECTIVE = re.compile(r"^%YAML[: ].*$", re.MULTILINE)  # OpenCV writes %YAML:1.0
+# OpenCV writes %YAML:1.0, and text copied from a web page may bring its fence.
+_NOT_CONTENT = re.compile(r"^(%YAML[: ].*|```\w* *)$", re.MULTILINE)
+# What another script looks like when its code page is read as the Western one.
+_GARBLED = re.compile("[\xa1-\xff\u0152-\u0192\u02c6\u2013-\u203a]{3}|\u0192.\u0192|\ufffd")
 _INDENT = re.compile(r"^[ \t]+", re.MULTILINE)
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\ufeff": None})
 _MINUS = str.maketrans("−–", "--")
@@ -44,7 +47,10 @@ def read_yaml(path: str | Path) -> Any:
 
 def parse_yaml(text: str, where: str) -> Any:
     """As `read_yaml`, from text. `where` starts each message."""
-    text = _DIRECTIVE.sub("", text.translate(_TYPOGRAPHY))
+    text = _NOT_CONTENT.sub("", text.translate(_TYPOGRAPHY))
+    for number, line in enumerate(text.split("\n"), 1):
+        if _GARBLED.search(line.partition("#")[0]):
+            raise InputError(f"{where}: line {number}: text in an unknown code page; save as UTF-8")
     indents = set(_INDENT.findall(text))
     tabs = any("\t" in indent for indent in indents)
     mixed = tabs and any(" " in indent for indent in indents)
@@ -202,7 +208,7 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
 
     def analyze_scalar(self, scalar: str) -> Any:
-        self.allow_unicode = scalar.isprintable()
+        self.allow_unicode = scalar.isprintable() and not _GARBLED.search(scalar)
         return super().analyze_scalar(scalar)
 
 

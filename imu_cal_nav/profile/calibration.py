@@ -71,7 +71,7 @@ class Triad:
     @cached_property
     def inverse(self) -> Floats:
         """The matrix that takes raw values, less their bias, to SI."""
-        return np.linalg.inv(self.matrix)
+        return np.linalg.inv(self.matrix).astype(float)
 
     @property
     def scale(self) -> Floats:

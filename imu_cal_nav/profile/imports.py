@@ -62,7 +62,7 @@ def import_file(path: str | Path, rate: float | None = None, sensor: str | None 
 def _kalibr(sections: Mapping[str, Any], where: str, source: str, sensor: str | None) -> Imported:
     name = next(iter(sections))
     if len(sections) > 1:
-        if sensor not in sections:
+        if sensor is None or sensor not in sections:
             raise InputError(f"{where}it holds {', '.join(sections)}; choose one with --sensor")
         name = sensor
     return Imported("kalibr", from_kalibr(sections[name], where + (name and f"{name}."), source))
@@ -159,7 +159,7 @@ def _imucal_units(data: Mapping[str, Any], where: str, sensor: str) -> tuple[flo
     return units.get(str(raw), 1.0), units[corrected]
 
 
-def _triad(matrix: Floats, bias: Floats) -> Triad:
+def _triad(matrix: Any, bias: Floats) -> Triad:
     return Triad(matrix, bias, counts=not is_si(float(np.linalg.norm(matrix, axis=1).mean())))
 
 

@@ -111,7 +111,7 @@ def with_spikes(imu, rng):
     accel, gyro = imu.accel.copy(), imu.gyro.copy()
     accel[rng.integers(0, len(imu), 15), 0] = 1e4
     gyro[rng.integers(0, len(imu), 8), 1] = -34
-    accel[500] = np.nan
+    accel[500], accel[600], gyro[1060] = np.nan, 1e308, 3e8
     return replace(imu, accel=accel, gyro=gyro)
 
 

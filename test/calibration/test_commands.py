@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from calibration_runs import LATITUDE, ideal, noisy, sensor, stepped
+from calibration_runs import LATITUDE, errors, ideal, noisy, sensor, stepped
 
+from imu_cal_nav.calibration.session import read_samples
 from imu_cal_nav.profile.calibration import Calibration, TemperatureTerms, Triad
 from imu_cal_nav.profile.file import load_profile, save_profile
 from imu_cal_nav.profile.model import Profile
@@ -49,6 +50,14 @@ def test_json_without_a_profile_writes_nothing(cli, folder):
     assert result["residuals"][0]["after"] < 0.002 < result["residuals"][0]["before"]
     assert any("--latitude" in note for note in result["notes"])
     assert [path.name for path in folder.iterdir()] == ["poses.csv"]
+
+
+def test_long_recordings_are_averaged_down_without_harm(cli, monkeypatch):
+    monkeypatch.setattr("imu_cal_nav.calibration.session.MAX_SAMPLES", 5000)
+    recording = open_recording("poses.csv")
+    assert len(read_samples([recording], lambda count: None)[0]) == 3500
+    assert cli("calibrate", "poses.csv", "-o", "imu.yaml", "--plot", "none").status == 0
+    assert errors(load_profile("imu.yaml").calibration.gyro, sensor().gyro)[0] < 1.5e-3
 
 
 def test_gravity_follows_latitude_and_height(cli):

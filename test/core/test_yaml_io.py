@@ -21,6 +21,7 @@ SAVED = {
     "minus sign": CLEAN.replace("-2", "−2").encode(),
     "opencv": ("%YAML:1.0\n---\n" + CLEAN.replace("gyro:", "gyro: !!opencv-matrix")).encode(),
     "opencv without a start": ("%YAML:1.0\n" + CLEAN).encode(),
+    "fenced": f"```yaml\n{CLEAN}```".encode(),
     "empty documents": f"---\n{CLEAN}---\n".encode(),
     "the same line twice": (CLEAN + "name: Büro\n").encode(),
 }
@@ -30,6 +31,14 @@ SAVED = {
 def test_a_file_as_people_save_it_reads_as_a_clean_one(tmp_path, form):
     (tmp_path / "a.yaml").write_bytes(SAVED[form])
     assert read_yaml(tmp_path / "a.yaml") == VALUE
+
+
+def test_another_code_page_is_refused_except_in_comments(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("a: 1  # гироскоп".encode("cp1251"))
+    assert read_yaml(tmp_path / "a.yaml") == {"a": 1}
+    (tmp_path / "a.yaml").write_bytes("a: гироскоп".encode("cp1251"))
+    with pytest.raises(InputError, match=r"line 1: .*save as UTF-8"):
+        read_yaml(tmp_path / "a.yaml")
 
 
 def test_scalars_are_read_as_people_mean_them():
@@ -77,7 +86,19 @@ def test_ambiguous_and_oversized_files_are_refused(tmp_path, text, message):
         read_yaml(tmp_path / "a.yaml")
 
 
-TRICKY = ("1e3", "no", "−1", "a\tb", "a\u00a0b", "<<", "x\n%YAML:1.0", "null", " a", "a: b #c")
+TRICKY = (
+    "Äóãè",
+    "1e3",
+    "no",
+    "−1",
+    "a\tb",
+    "a\u00a0b",
+    "<<",
+    "x\n%YAML:1.0",
+    "null",
+    " a",
+    "a: b #c",
+)
 TEXT = st.one_of(st.text(), st.sampled_from(TRICKY))
 SCALARS = st.one_of(TEXT, st.floats(allow_nan=False), st.integers(), st.booleans(), st.none())
 
