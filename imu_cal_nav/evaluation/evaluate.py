@@ -57,14 +57,14 @@ class Evaluation:
     def _figures(self, only: Survey | None) -> dict[str, Any]:
         surveys = [only] if only else self.surveys
         aided = [item.truth_errors for item in surveys if item.truth_errors is not None]
-        rows = []
+        log, rows = np.concatenate([item.aid_log for item in surveys]), []
         for duration_s, outages in self.by_duration(only).items():
             ends = concatenate([outage.errors[-1:] for outage in outages])
             against_truth = {"truth": _against_truth(ends)} if aided else {}
             rows.append({"outage_s": duration_s, **asdict(score(outages)), **against_truth})
         return {
             "outages": rows,
-            "aids": aid_scores(np.concatenate([item.aid_log for item in surveys])),
+            "aids": aid_scores([item.status for item in surveys], log),
             **({"truth": _against_truth(concatenate(aided))} if aided else {}),
         }
 

@@ -8,7 +8,7 @@ import numpy as np
 from imu_cal_nav.core.samples import Recording, Trajectory
 from imu_cal_nav.evaluation import figures
 from imu_cal_nav.evaluation.innovations import AID_HEADER, aid_scores, tried
-from imu_cal_nav.evaluation.page import Page, cell_text
+from imu_cal_nav.evaluation.page import Page
 from imu_cal_nav.evaluation.survey import PLOT_ROWS
 from imu_cal_nav.evaluation.tracks import Thinner
 from imu_cal_nav.navigation import layout
@@ -97,13 +97,8 @@ def add_filter_sections(
         "An innovation is a measurement less the filter's prediction of it. Nearly all should lie "
         "inside the band with no pattern, and their RMS should be about 1 σ."
     )
-    scores = aid_scores(log)
-    # The vehicle's own constraints are counted, but leave no entries in the log.
-    rows = [
-        (name, *scores[name].values()) if name in scores else (name, aid.fused, aid.rejected, None)
-        for name, aid in status.aids.items()
-    ]
-    page.table(AID_HEADER, rows)
+    scores = aid_scores([status], log)
+    page.table(AID_HEADER, [(name, *score.values()) for name, score in scores.items()])
     for aid, (labels, unit) in _INNOVATIONS.items():
         if len(measurements := tried(log, aid)):
             page.figure(
@@ -129,7 +124,7 @@ def _add_rejected_fixes(page: Page, fixes: Record, origin_ns: int) -> None:
         offset = streak["innovation"][:, :2]
         sigmas = np.abs(offset / streak["innovation_std"][:, :2]).max()
         metres = np.linalg.norm(offset, axis=1).max()
-        rows.append((f"{first:.2f}", f"{last:.2f}", len(streak), metres, cell_text(sigmas)))
+        rows.append((f"{first:.2f}", f"{last:.2f}", len(streak), metres, sigmas))
     if rows:
         header = ("From (s)", "To (s)", "Fixes", "Furthest off (m)", "Furthest off (σ)")
         page.table(header, sorted(rows, key=lambda row: float(row[0])))

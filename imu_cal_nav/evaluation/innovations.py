@@ -1,10 +1,13 @@
 """How each aid's innovations compare with the size that the filter expected of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from imu_cal_nav.evaluation.trials import rms
 from imu_cal_nav.navigation import layout
 from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.status import Status
 
 AID_HEADER = ("Aid", "Fused", "Rejected", "Innovation / σ")
 _OUTLIER = 5.0  # σ
@@ -22,18 +25,19 @@ def surprise(log: Record) -> float:
     return float(np.nanmean(squares / 2 + np.log(rows["innovation_std"])))
 
 
-def aid_scores(log: Record) -> dict[str, dict[str, float]]:
-    """Count each aid's outcomes. The ratio is the RMS over those fused: 1 if σ is honest."""
+def aid_scores(statuses: Sequence[Status], log: Record) -> dict[str, dict[str, float]]:
+    """Count each aid's outcomes in some runs. The ratio is an RMS, and 1 if σ is honest.
+
+    The vehicle's own constraints leave no entries in the log, so they have no ratio.
+    """
     scores = {}
     for aid, name in enumerate(layout.AID_NAMES):
-        rows = tried(log, aid)
-        fused = rows[rows["outcome"] == layout.FUSED]
-        if len(rows):
+        if counts := [status.aids[name] for status in statuses if name in status.aids]:
+            fused = log[(log["aid"] == aid) & (log["outcome"] == layout.FUSED)]
+            ratios = np.ravel(fused["innovation"] / fused["innovation_std"])
             scores[name] = {
-                "fused": len(fused),
-                "rejected": len(rows) - len(fused),
-                "innovation_ratio": float(
-                    rms(np.ravel(fused["innovation"] / fused["innovation_std"]))
-                ),
+                "fused": sum(count.fused for count in counts),
+                "rejected": sum(count.rejected for count in counts),
+                "innovation_ratio": float(rms(ratios)),
             }
     return scores

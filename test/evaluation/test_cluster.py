@@ -32,11 +32,12 @@ def cluster():
 
 def test_a_fleet_tunes_on_both_workers_as_it_does_here(cluster, cli, tmp_path):
     for seed in (1, 2):
-        options = f"--duration 75 --imu-rate 25 --gnss-delay 0.15 --format mcap --seed {seed}"
+        options = f"--duration 105 --imu-rate 25 --gnss-delay 0.15 --format mcap --seed {seed}"
         cli("simulate", "multirotor", *options.split(), "-o", tmp_path / str(seed))
     words = ["tune", *tmp_path.glob("*/bag.mcap"), "--json", "-o", tmp_path / "p.yaml"]
     here = cli(*words)
     there = cli(*words, "--scheduler", cluster.scheduler_address)
+    assert (here.status, there.status) == (0, 0), there.err
     assert json.loads(there.out) == json.loads(here.out)
     assert json.loads(there.out)["measured"]["gnss_delay"]["value"][0] > 0.08
     with distributed.Client(cluster) as client:

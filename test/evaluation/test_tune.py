@@ -41,7 +41,7 @@ def tuned(tmp_path_factory):
         "fusion:\n  ros__parameters:\n    map_frame: earth\nother:\n  ros__parameters:\n    a: 1\n"
     )
     faults = "--gnss-delay 3.2 --antenna-position 0.8 -0.5 1 --imu-rpy-deg 0 3 -5 --gnss-noise 0.02"
-    main(f"simulate car --duration 200 --seed 2 --imu-rate 50 {faults} -o".split() + [str(folder)])
+    main([*f"simulate car --duration 200 --seed 2 --imu-rate 50 {faults} -o".split(), str(folder)])
     imu, gnss, mine, out = (str(folder / n) for n in ("imu.csv", "gnss.csv", "mine.yaml", "p.yaml"))
     options = ["--vehicle", "car", "--outage", "10", "--json", "--params", mine, "-o", out]
     with redirect_stdout(io.StringIO()) as printed:
