@@ -56,7 +56,9 @@ setup(
         "PyYAML",
         "pyserial",
         "numba",
-        "rosbags",
+        "rosbags>=0.11",
+        "lz4",
+        'backports.zstd; python_version < "3.14"',
         "matplotlib",
         "PyWavelets",
     ],
@@ -65,8 +67,9 @@ setup(
         "devices": DEVICES,
         "logs": LOGS,
         "cluster": CLUSTER,
-        "dev": sorted({*DEVICES, *LOGS, *CLUSTER, *CHECKS, "import-linter", "build"})
-        + [name + ROS_WHEELS for name in ROS_BUILD],
+        "dev": sorted({*DEVICES, *LOGS, *CLUSTER, *CHECKS, "import-linter", "build"}),
+        "ros-build": [name + ROS_WHEELS for name in ROS_BUILD],
+        "bench": ["python-ins==1.0.1", "allantools"],
     },
     entry_points={"console_scripts": [f"imu-cal-nav = {PACKAGE}.cli.main:main"]},
 )
