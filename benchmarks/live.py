@@ -19,8 +19,24 @@ import numpy as np
 
 from benchmarks import live_rig as rig
 
-TRAFFIC = ((200, 5, 0.0), (1000, 20, 0.2))  # IMU rate, GNSS rate, lateness of GNSS
-LEAD_IN_S = 5.0  # not measured; the heading is found meanwhile
+LEAD_IN_S = 8.0  # not measured; the heading is found meanwhile
+
+
+class Traffic(NamedTuple):
+    """What the sensors send."""
+
+    imu_hz: float
+    gnss_hz: float
+    gnss_latency_s: float = 0.0
+    burst_s: float = 0.0  # messages are held back, and sent together this often
+
+
+TRAFFIC = {
+    "200 Hz, 5 Hz fixes": Traffic(200, 5),
+    "1 kHz, 20 Hz fixes 0.2 s late": Traffic(1000, 20, 0.2),
+    # No thread sleeps between these messages, so this is their cost without that of waking up.
+    "the same, in bursts of 200": Traffic(1000, 20, 0.2, burst_s=0.2),
+}
 
 
 class Figures(NamedTuple):
@@ -42,19 +58,19 @@ def start_chain(ros: Any, *before: str, **options: Any) -> Any:
     )
 
 
-def start_peer(ros: Any) -> Any:
+def start_peer(ros: Any, *options: str) -> Any:
     """Start the empty node."""
-    return ros.spawn(sys.executable, Path(__file__).with_name("live_peer.py"))
+    return ros.spawn(sys.executable, Path(__file__).with_name("live_peer.py"), *options)
 
 
-def measure(start: Callable[[Any], Any], traffic: Sequence[float], seconds: float) -> Figures:
+def measure(start: Callable[[Any], Any], traffic: Traffic, seconds: float) -> Figures:
     """Send a drive in real time to the process that `start` makes."""
     with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
         from nav_msgs.msg import Odometry
 
         from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
 
-        recording = rig.drive(LEAD_IN_S + seconds, *traffic)
+        recording = rig.drive(LEAD_IN_S + seconds, *traffic[:3])
         timeline = list(events(recording))
         publishers = {
             t: ros.publisher(kind, t, readers=0) for t, kind in topics_of(recording).items()
@@ -74,7 +90,7 @@ def measure(start: Callable[[Any], Any], traffic: Sequence[float], seconds: floa
                 sent_ns[event.time_ns] = time.time_ns()
             publishers[event.topic].publish(event.message)
 
-        rig.in_real_time(timeline, send, reader.drain)
+        rig.in_real_time(timeline, send, reader.drain, traffic.burst_s)
         rig.wait_for_quiet([reader])
         cpu_s = rig.cpu_seconds(child) - cpu_before[0]
         answers = zip(reader.stamps_ns, reader.received_ns, strict=True)
@@ -131,23 +147,26 @@ def start_times(folder: Path) -> Iterator[tuple[str, float, float]]:
 def main(argv: Sequence[str] | None = None) -> int:
     """Print the tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=30.0, help="length of each measurement")
+    parser.add_argument("--seconds", type=float, default=20.0, help="length of each measurement")
     parser.add_argument("--no-start", action="store_true", help="skip the starts, which compile")
     args = parser.parse_args(argv)
     print(
         "| Traffic | Process | CPU per IMU message | Share of the empty node | Lost | "
         "Latency: median, 99 % | Within 2 ms | Resident |\n" + "| --- " * 8 + "|"
     )
-    for traffic in TRAFFIC:
-        imu_hz, gnss_hz, late_s = traffic
-        label = f"{imu_hz} Hz, fixes at {gnss_hz} Hz" + f" and {late_s:g} s late" * bool(late_s)
-        peer = measure(start_peer, traffic, args.seconds)
-        ours = measure(start_chain, traffic, args.seconds)
-        for name, run in (("empty rclpy node", peer), ("correction, bias estimator, fusion", ours)):
+    processes: dict[str, Callable[[Any], Any]] = {
+        "empty rclpy node": start_peer,
+        "empty node, raw bytes": lambda ros: start_peer(ros, "--raw"),
+        "**correction, bias estimator, fusion**": start_chain,
+    }
+    for label, traffic in TRAFFIC.items():
+        runs = [measure(start, traffic, args.seconds) for start in processes.values()]
+        for name, run in zip(processes, runs, strict=True):
             median, most = np.percentile(run.latency_ms, [50, 99])
+            timing = f"{median:.2f}, {most:.2f} ms | {np.mean(run.latency_ms <= 2):.2%}"
             print(
-                f"| {label} | {name} | {run.cpu_us:.0f} µs | {run.cpu_us / peer.cpu_us:.2f} "
-                f"| {run.lost} | {median:.2f}, {most:.2f} ms | {np.mean(run.latency_ms <= 2):.2%} "
+                f"| {label} | {name} | {run.cpu_us:.0f} µs | {run.cpu_us / runs[0].cpu_us:.2f} "
+                f"| {run.lost} | {'– | –' if traffic.burst_s else timing} "
                 f"| {run.resident_mb:.0f} MB |",
                 flush=True,
             )

@@ -40,7 +40,9 @@ def harness(folder: str) -> Any:
 def drive(seconds: float, imu_hz: float, gnss_hz: float, latency_s: float = 0.0) -> Recording:
     """Return a car that moves off at once, so that the filter has all its work to do."""
     sensors = Sensors(imu_rate=imu_hz, gnss_rate=gnss_hz, gnss_latency=latency_s)
-    return Simulation(vehicles.car(seconds, rest_s=1), sensors, PRESETS["consumer"]).recording
+    return Simulation(
+        vehicles.car(seconds, seed=1, rest_s=1), sensors, PRESETS["consumer"]
+    ).recording
 
 
 def write_profile(folder: Path) -> Path:
@@ -75,18 +77,20 @@ class Reader:
 
 
 def in_real_time(
-    events: Iterable[Any], send: Callable[[Any], None], idle: Callable[[], Any]
+    events: Iterable[Any], send: Callable[[Any], None], idle: Callable[[], Any], burst_s: float = 0
 ) -> None:
-    """Send each event at its time, and call `idle` fifty times a second."""
-    offset_s = drained_s = None
+    """Send each event at its time, or with its burst. Call `idle` up to fifty times a second."""
+    began_s = drained_s = first_ns = None
     for event in events:
         now_s = time.monotonic()
-        if offset_s is None or drained_s is None:
-            offset_s, drained_s = now_s - event.time_ns / NS_PER_S, now_s
+        if began_s is None or drained_s is None:
+            began_s, drained_s, first_ns = now_s, now_s, event.time_ns
         if now_s - drained_s > _DRAIN_PERIOD_S:
             drained_s = now_s
             idle()
-        if (early_s := event.time_ns / NS_PER_S + offset_s - time.monotonic()) > 0:
+        due_s = (event.time_ns - first_ns) / NS_PER_S
+        due_s -= due_s % burst_s if burst_s else 0.0
+        if (early_s := began_s + due_s - time.monotonic()) > 0:
             time.sleep(early_s)
         send(event)
 

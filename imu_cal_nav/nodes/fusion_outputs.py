@@ -11,7 +11,7 @@ from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.local_frames import LocalFrames
 from imu_cal_nav.nodes.cdr import ImuSample
 from imu_cal_nav.nodes.fusion_settings import FusionNodeSettings
-from imu_cal_nav.nodes.outputs import Output, encoder_for
+from imu_cal_nav.nodes.outputs import EncodedOutput
 from imu_cal_nav.nodes.runtime import BaseNode
 
 _FIX_VALUES = np.r_[est.LAT : est.ALT + 1, est.POSITION_COV : est.POSITION_COV + 9]
@@ -39,17 +39,15 @@ class EstimateOutputs:
         self._node, self._frames, settings = node, frames, node.settings
         self._map, self._odom = settings.map_frame, settings.odom_frame
         self._base = settings.base_link_frame
-        self._in_map = node.output(Odometry, "odometry/filtered")
-        self._in_odom = node.output(Odometry, "odometry/local")
+        self._in_map = EncodedOutput(node, Odometry, "odometry/filtered")
+        self._in_odom = EncodedOutput(node, Odometry, "odometry/local")
         self._fix = _unless_read(node, NavSatFix, "gps/filtered")
         self._imu = _unless_read(node, Imu, "imu/data")
         self._imu_is_ours = True
-        self._encode_odometry = encoder_for(Odometry)
-        self._encode_fix, self._encode_imu = encoder_for(NavSatFix), encoder_for(Imu)
 
     def publish(self, stamp_ns: int, estimate: Floats, in_odom: bool) -> None:
         """Publish an estimate that the frames have described."""
-        frames, encode = self._frames, self._encode_odometry
+        frames, encode = self._frames, self._in_map.encode
         if frames.datum and self._in_map.wanted():
             self._in_map.publish(encode(stamp_ns, self._map, self._base, frames.in_map))
         if in_odom and self._in_odom.wanted():
@@ -57,9 +55,9 @@ class EstimateOutputs:
         if self._fix and self._fix.wanted():
             lost = estimate[est.MODE] == est.LOST
             status = NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX
-            self._fix.publish(self._encode_fix(stamp_ns, self._base, status, estimate[_FIX_VALUES]))
+            self._fix.publish(self._fix.encode(stamp_ns, self._base, status, estimate[_FIX_VALUES]))
         if self._imu and self._imu_is_ours and self._imu.wanted():
-            self._imu.publish(self._encode_imu(self._imu_sample(stamp_ns, estimate.tolist())))
+            self._imu.publish(self._imu.encode(self._imu_sample(stamp_ns, estimate.tolist())))
 
     def check(self) -> None:
         """Keep off imu/data while a driver publishes there, or its readers would get a mixture."""
@@ -91,10 +89,10 @@ def _taken(name: str, cause: str) -> str:
     return f"{cause}, so the estimate is not published there; to have it, -r {name}:=TOPIC"
 
 
-def _unless_read(node: BaseNode[Any], message_type: Any, name: str) -> Output | None:
+def _unless_read(node: BaseNode[Any], message_type: Any, name: str) -> EncodedOutput | None:
     """Many drivers publish on imu/data. Writing to it too would feed the filter its own output."""
     topic = node.resolve_topic_name(name)
     if topic in node.process.read_topics:
         node.get_logger().warning(_taken(name, f"{topic} is an input"))
         return None
-    return node.output(message_type, name)
+    return EncodedOutput(node, message_type, name)

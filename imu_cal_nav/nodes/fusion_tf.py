@@ -18,7 +18,7 @@ from imu_cal_nav.nodes.cdr import Transform
 from imu_cal_nav.nodes.diagnostics import ERROR, OK, WARN, Status
 from imu_cal_nav.nodes.fusion_settings import FusionNodeSettings
 from imu_cal_nav.nodes.messages import stamp_ns_of, xyz
-from imu_cal_nav.nodes.outputs import LATCHED, Output, encoder_for
+from imu_cal_nav.nodes.outputs import LATCHED, EncodedOutput
 from imu_cal_nav.nodes.runtime import BaseNode
 
 _DEPTH = 100  # as in tf2_ros
@@ -58,8 +58,7 @@ class Transforms:
         self._type = TFMessage
         node.create_subscription(TFMessage, "/tf_static", self._on_tf_static, LATCHED)
         if self.mode != "none":
-            self._output = Output(node, TFMessage, "/tf", qos=_DEPTH)
-            self._encode = encoder_for(TFMessage)
+            self._output = EncodedOutput(node, TFMessage, "/tf", qos=_DEPTH)
         if settings.tf_mode in ("auto", "map_to_odom"):
             self._names = self._odom.encode() + b"\0", self._map.encode() + b"\0"
             node.create_subscription(TFMessage, "/tf", self._on_tf, _LISTENING, raw=True)
@@ -77,9 +76,13 @@ class Transforms:
         self._last_ns = stamp_ns
         if self._first_ns is None:
             self._first_ns = stamp_ns
-        transforms = self._whole_chain(stamp_ns) if self.mode == "full" else self._on_top(stamp_ns)
-        if transforms and self._output.wanted() > self._listeners:
-            self._output.publish(self._encode(stamp_ns + self._offset_ns, transforms))
+        wanted = self._output.wanted() > self._listeners
+        if self.mode == "full":
+            transforms = self._whole_chain(stamp_ns) if wanted else []
+        else:
+            transforms = self._on_top(stamp_ns)
+        if transforms and wanted:
+            self._output.publish(self._output.encode(stamp_ns + self._offset_ns, transforms))
 
     def status(self) -> Status:
         """Say which links are published, and what stands in the way."""

@@ -21,6 +21,10 @@ _TOPICS = {
     "magnetic_topic": ("imu/mag", "MagneticField"),
     "pressure_topic": ("imu/pressure", "FluidPressure"),
 }
+_OUTPUTS = {
+    "odometry_topic": ("odometry/filtered", "output: Odometry in the map frame"),
+    "orientation_topic": ("imu/data", "output: Imu with the estimated orientation"),
+}
 _OF_THE_IMU = ("imu_topic", "temperature_topic")
 
 
@@ -80,6 +84,8 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
     for key, (topic, description) in _TOPICS.items():
         if "fusion" in launch.nodes or key in _OF_THE_IMU:
             found[key] = Argument(launch.topics.get(key, topic), description)
+    if "fusion" in launch.nodes:
+        found |= {key: Argument(*output) for key, output in _OUTPUTS.items()}
     return found
 
 
@@ -129,7 +135,7 @@ def _parameters(values: Mapping[str, str]) -> list[str]:
 
 
 def _remappings(values: Mapping[str, str], nodes: list[str]) -> list[str]:
-    names = {key: topic for key, (topic, _) in _TOPICS.items()}
+    names = {key: topic for key, (topic, _) in (_TOPICS | _OUTPUTS).items()}
     if "correction" not in nodes:
         names["imu_topic"] = "imu/data_calibrated"
     elif values["imu_topic"] == "imu/data_calibrated":

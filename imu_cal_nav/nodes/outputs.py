@@ -49,8 +49,19 @@ class Output:
     def __init__(self, node: Node, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH) -> None:
         self.publisher = node.create_publisher(message_type, topic, qos)
         self.topic: str = self.publisher.topic_name
-        self.wanted: Callable[[], int] = self.publisher.get_subscription_count
+        # rclpy's wrapper triples the cost to guard against destruction by another thread.
+        self.wanted: Callable[[], int] = self.publisher.handle.get_subscription_count
         self.publish: Callable[[Any], None] = self.publisher.publish
+
+
+class EncodedOutput(Output):
+    """A topic of a type that `cdr` writes. Use it as `publish(encode(...))`."""
+
+    def __init__(self, node: Node, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH) -> None:
+        super().__init__(node, message_type, topic, qos)
+        self.encode = encoder_for(message_type)
+        if self.encode is _ENCODERS[message_type.__name__][0]:
+            self.publish = self.publisher.handle.publish_raw
 
 
 class ImuLink:
@@ -61,7 +72,7 @@ class ImuLink:
         self.readers: list[Callable[[ImuSample], None]] = []
 
 
-class ImuOutput(Output):
+class ImuOutput(EncodedOutput):
     """An Imu topic, which nodes of the same process read from memory."""
 
     def __init__(self, node: Node, topic: str, links: dict[str, ImuLink]) -> None:
@@ -69,7 +80,6 @@ class ImuOutput(Output):
         link = links.setdefault(self.topic, ImuLink())
         link.writers += 1
         self._readers = link.readers
-        self._encode = encoder_for(Imu)
 
     def needed(self) -> bool:
         """Say whether anything reads the topic, in this process or outside."""
@@ -80,4 +90,4 @@ class ImuOutput(Output):
         for reader in self._readers:
             reader(sample)
         if self.wanted():
-            self.publish(self._encode(sample))
+            self.publish(self.encode(sample))

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 NodeT = TypeVar("NodeT", bound="BaseNode[Any]")
 
 # Python runs signal handlers only between callbacks, so this bounds the wait after Ctrl-C.
-_WAKE_PERIOD_S = 0.2
+_WAKE_PERIOD_S = 0.5
 
 
 def make_executor(context: Any) -> Any:

@@ -24,7 +24,7 @@ from imu_cal_nav.nodes.process import Process
 DIAGNOSTICS_PERIOD_S = 1.0
 WARNING_PERIOD_S = 30.0
 _MOST_WARNINGS = 256
-_TYPE_POLL_S = 0.25
+_TYPE_POLL_S = 0.5
 
 
 class BaseNode(Node, Generic[SettingsT]):
@@ -42,7 +42,7 @@ class BaseNode(Node, Generic[SettingsT]):
         self.process = process
         self._inputs: list[Input] = []
         self._connected = False
-        self._undecided: dict[str, Mapping[Any, Callable[[Any], None]]] = {}
+        self._undecided: dict[str, tuple[str, Mapping[Any, Callable[[Any], None]]]] = {}
         self._warned_at: dict[str, float] = {}
         # Timers follow the wall, so that a paused or absent /clock silences no warning.
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -87,7 +87,7 @@ class BaseNode(Node, Generic[SettingsT]):
         """Receive whichever of several types the topic turns out to carry."""
         if not self._undecided:
             self.every(_TYPE_POLL_S, self._decide_types)
-        self._undecided[topic] = callbacks
+        self._undecided[self.resolve_topic_name(topic)] = topic, callbacks
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""
@@ -156,11 +156,13 @@ class BaseNode(Node, Generic[SettingsT]):
 
     def _decide_types(self) -> None:
         """One topic cannot be read as two types, so wait for a publisher to show which."""
-        for name, callbacks in list(self._undecided.items()):
-            topic = self.resolve_topic_name(name)
+        for topic, (name, callbacks) in list(self._undecided.items()):
+            if not self.count_publishers(topic):
+                continue
             found = {info.topic_type for info in self.get_publishers_info_by_topic(topic)}
             if fitting := [kind for kind in callbacks if type_name(kind) in found]:
-                self.subscribe(fitting[0], name, self._undecided.pop(name)[fitting[0]])
+                del self._undecided[topic]
+                self.subscribe(fitting[0], name, callbacks[fitting[0]])
             elif found:
                 wanted = " or ".join(map(type_name, callbacks))
                 self.warn(

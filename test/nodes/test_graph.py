@@ -74,6 +74,8 @@ def test_a_port_or_a_section_adds_its_node_but_a_replay_opens_no_device():
 def test_imu_topic_feeds_the_first_node_of_the_chain():
     assert commands("ground", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_raw:=/x"
     assert commands("fusion", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_calibrated:=/x"
+    both = commands("ground", ROOT, {"imu_topic": "imu/data", "orientation_topic": "imu/fused"})
+    assert both[0][-3::2] == ["imu/data_raw:=imu/data", "imu/data:=imu/fused"]
     with pytest.raises(InputError, match="cannot be its output"):
         commands("ground", ROOT, {"imu_topic": "imu/data_calibrated"})
 
