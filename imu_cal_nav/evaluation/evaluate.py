@@ -92,7 +92,7 @@ def evaluate(
 ) -> Evaluation:
     """Try outages of these lengths, or of the usual ones that fit. `truths`: one per recording."""
     loaded = [with_final_stamps(in_memory(recording), settings) for recording in recordings]
-    references = [Reference.from_truth(truth) for truth in truths] or [None] * len(loaded)
+    references = map(Reference.from_truth, truths) if truths else [None] * len(loaded)
     jobs = [(r, settings, profile, truth) for r, truth in zip(loaded, references, strict=True)]
     surveys = workers("fusing", survey, jobs)
     plans = [

@@ -105,8 +105,8 @@ def _drift_figure(by_duration: dict[float, list[Outage]]) -> Any:
 
 def _error_figure(stretches: Sequence[Errors], origin_ns: int) -> Any:
     """Draw position errors, with velocity and attitude beside them where the reference has any."""
-    known = np.isfinite(np.vstack([errors.error for errors in stretches])).any(axis=0)
-    groups = [first for first in (0, 3, 6) if known[first : first + 3].any()]
+    known = np.isfinite(np.vstack([errors.error for errors in stretches]))
+    groups = [first for first in (0, 3, 6) if known[:, first : first + 3].any()]
     figure, panels = new_figure(3, len(groups), height=5.5, sharex=True, squeeze=False)
     for index, errors in enumerate(stretches):
         t, std = figures.since(errors.stamp_ns, origin_ns), errors.std.copy()

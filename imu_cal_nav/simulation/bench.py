@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import Floats
@@ -70,7 +71,7 @@ def poses(
     wobbles = rng.normal(0, 0.15, (turns, 3))  # a hand does not turn about one fixed axis
     lifts = rng.uniform((-0.03, -0.03, 0.03), (0.03, 0.03, 0.1), (turns, 3))
 
-    def progress(t: Floats) -> tuple[Floats, Floats, Floats]:
+    def progress(t: Floats) -> tuple[NDArray[np.int_], Floats, Floats]:
         turn = np.clip((t - rest_s) // period, 0, turns - 1).astype(int)
         done = ease(t - rest_s - turn * period, 0.0, turn_s)[:, None]
         return turn, done, 4 * done * (1 - done)

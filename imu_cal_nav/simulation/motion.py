@@ -102,7 +102,7 @@ class PointState:
 def point_state(motion: Motion, t: Floats, offset_b: Sequence[float] = (0, 0, 0)) -> PointState:
     """Follow the point at an offset from base_link. Memory grows with the span of `t`."""
     first, last = int(t.min() // _KNOT_S), int(t.max() // _KNOT_S)
-    knots = np.arange(first - _MARGIN_KNOTS, last + _MARGIN_KNOTS + 2) * _KNOT_S
+    knots = np.arange(first - _MARGIN_KNOTS, last + _MARGIN_KNOTS + 2, dtype=float) * _KNOT_S
     lat, lon, alt = _from_map(motion.position(knots), motion.origin)
     rotation_eb = _level_to_earth(lat, lon) * motion.attitude(knots)
     ecef = wgs84.geodetic_to_ecef(lat, lon, alt) + rotation_eb.apply(np.array(offset_b, float))
