@@ -8,12 +8,13 @@ from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, p
 from imu_cal_nav.cli.trial_options import add_seed_argument, bounded
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import Spec
-from imu_cal_nav.simulation.presets import PRESETS
 from imu_cal_nav.simulation.scenarios import SCENARIOS, Scenario
 from imu_cal_nav.simulation.sensors import Sensors
 
 EXAMPLE = "imu-cal-nav simulate car --duration 300 --outage 200 260 -o drive"
 MAX_DURATION_S = 48 * 3600
+# The presets themselves need numpy, which would slow --help.
+PRESET_NAMES = ("consumer", "3dm-gx2", "hg1900", "hg1700", "c-migits", "perfect")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--origin", type=float, nargs=3, metavar=("LAT", "LON", "ALT"), help="where to start"
     )
     imu = parser.add_mutually_exclusive_group()
-    imu.add_argument("--imu", choices=PRESETS, default="consumer", help="(default: consumer)")
+    imu.add_argument("--imu", choices=PRESET_NAMES, default="consumer", help="(default: consumer)")
     imu.add_argument("--profile", metavar="FILE", help="take the IMU's errors from this profile")
     parser.add_argument(
         "--uncalibrated",
@@ -74,6 +75,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.profile.file import load_profile
     from imu_cal_nav.simulation.export import export
     from imu_cal_nav.simulation.motion import DEFAULT_ORIGIN
+    from imu_cal_nav.simulation.presets import PRESETS
     from imu_cal_nav.simulation.simulator import Simulation
     from imu_cal_nav.simulation.uncalibrated import uncalibrated
 

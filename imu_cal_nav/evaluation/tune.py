@@ -65,7 +65,7 @@ def tune(
         # Not waiting for delayed fixes saves a third of the time, and leaves outages as they are.
         replace(start, **geometry.changes, max_latency=0.0),
         noise_levels(surveys),
-        lambda among: fitted.outages("fitting noise", among, profile, workers),
+        lambda label, among: fitted.outages(label, among, profile, workers),
     )
     candidates: dict[str, dict[str, Any]] = {START: {}}
     if geometry.changes:

@@ -1,7 +1,9 @@
 """Searches for the noise levels that give the least drift with an honest uncertainty."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from imu_cal_nav.evaluation.trials import Outage, rms
 from imu_cal_nav.navigation import layout
 from imu_cal_nav.navigation.settings import FusionSettings
 
-# Gives the outages of each of several settings.
-Trial = Callable[[Sequence[FusionSettings]], list[list[Outage]]]
+# Gives the outages of each of several settings. The text names the work in the progress line.
+Trial = Callable[[str, Sequence[FusionSettings]], list[list[Outage]]]
 
 _IMU_LEVELS = ("gyro_noise_scale", "accel_noise_scale", "gyro_drift_scale", "accel_drift_scale")
 _MOTION_AIDS = {"no_sideslip", "rotor_drag", "fixed_wing"}
@@ -58,7 +60,9 @@ def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> d
     round at once, which keeps many cores busy, and it is not misled by the steps that gates cause.
     """
 
-    def changes(point: Floats) -> dict[str, float]:
+    batches = itertools.count(1)
+
+    def changes(point: Floats) -> dict[str, Any]:
         specs, found = settings.specs(), {}
         for name, factor in zip(names, np.exp(point), strict=True):
             level = np.clip(getattr(settings, name) * factor, specs[name].low, specs[name].high)
@@ -67,7 +71,8 @@ def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> d
         return found
 
     def costs(points: Floats) -> Floats:
-        results = trial([replace(settings, **changes(point)) for point in points])  # type: ignore[arg-type]
+        label = f"fitting noise, step {next(batches)} of {1 + 2 * len(_STEPS)}"
+        results = trial(label, [replace(settings, **changes(point)) for point in points])
         measured = np.nan_to_num([_cost(outages) for outages in results], nan=np.inf)
         return measured + _RESTRAINT * np.sum(points**2, axis=1)
 

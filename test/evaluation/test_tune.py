@@ -120,7 +120,7 @@ def outages(drifts, sigma=None):
 
 
 def test_the_search_moves_only_the_levels_that_matter():
-    def trial(among):
+    def trial(_label, among):
         return [outages([1 + np.log(s.gyro_noise_scale / 6) ** 2]) for s in among]
 
     found = fit_noise(CAR, ["gyro_noise_scale", "accel_noise_scale"], trial)

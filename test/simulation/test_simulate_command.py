@@ -5,10 +5,12 @@ import json
 import numpy as np
 import pytest
 
+from imu_cal_nav.cli.simulate import PRESET_NAMES
 from imu_cal_nav.core.yaml_io import read_yaml
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.profile.file import load_profile
 from imu_cal_nav.recordings.reader import open_recording, read_trajectory
+from imu_cal_nav.simulation.presets import PRESETS
 
 GRAVITY = wgs84.normal_gravity(np.radians(48.0), 500.0)
 
@@ -26,6 +28,10 @@ def test_every_format_holds_the_fixes_of_the_truth(cli, tmp_path, file_format, n
     assert len(fixes) == 61 - 21
     rows = np.searchsorted(truth.stamp_ns, fixes.stamp_ns - 250_000_000)
     np.testing.assert_allclose(fixes.lat_deg, truth.column("lat")[rows], atol=2e-9, rtol=0)
+
+
+def test_every_preset_is_offered():
+    assert set(PRESET_NAMES) == set(PRESETS)
 
 
 def test_a_seed_gives_the_same_files_and_another_does_not(cli, tmp_path):
