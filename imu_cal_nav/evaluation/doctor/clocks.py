@@ -94,7 +94,7 @@ def _check_velocity_delay(
     match: Match, by_velocity: Match, settings: FusionSettings, report: Report
 ) -> None:
     further = report.measured["gnss_velocity_delay_s"] = by_velocity.offset - match.offset
-    limit = max(_HARMLESS_S, 3.5 * math.hypot(match.std, by_velocity.std))
+    limit = max(_HARMLESS_S, 3 * math.hypot(match.std, by_velocity.std))
     if abs(further - settings.gnss_velocity_delay) <= limit or not settings.use_gnss_velocity:
         return
     text = f"GNSS velocity is {_worded(further)} against the fixes"

@@ -58,7 +58,7 @@ def _check_covariance(fixes: FixSeries, settings: FusionSettings, report: Report
         report.note(
             "covariance",
             f"unknown, zero, negative or absurd in {(~usable).sum()} of {len(fixes)} fixes; fusion "
-            f"takes {settings.gnss_default_std:g} m, so set gnss_default_std to the receiver's error",
+            f"takes {settings.gnss_default_std:g} m, so set gnss_default_std to the true error",
         )
     if usable.any():
         usual = report.measured["fix_std_m"] = float(np.median(std[usable]))

@@ -46,7 +46,9 @@ def _speed(
     return speed, smoothed(missing.astype(float), _SLOW_S) < 0.03, width
 
 
-def _forward(track: ImuTrack, speed: Floats, known: Floats, width: float) -> Floats | None:
+def _forward(
+    track: ImuTrack, vehicle: str, speed: Floats, known: Floats, width: float
+) -> Floats | None:
     """Fit the sensor's axis d along which the vehicle moves: its velocity is speed · rot_0s · d."""
     rot_0s = track.attitude()
     by_axis = smoothed(rate_of(speed[:, None, None] * rot_0s), width, _SLOW_S)[known].reshape(-1, 3)
@@ -55,6 +57,13 @@ def _forward(track: ImuTrack, speed: Floats, known: Floats, width: float) -> Flo
         return None
     axis = np.linalg.lstsq(by_axis, felt, rcond=1e-3)[0]
     explained = ((by_axis @ axis) ** 2).sum() / ((felt**2).sum() + 1e-12)
+    # Wheels push a vehicle sideways and lengthways, and a wing hardly does. A multirotor lies
+    # between, and the way that it happens to fly says nothing of its nose.
+    up = track.accel.mean(axis=0) / np.linalg.norm(track.accel.mean(axis=0))
+    pushed = (np.cross(smoothed(track.accel, width, _SLOW_S)[known], up) ** 2).sum()
+    pushed /= (felt**2).sum() + 1e-12
+    if vehicle == "free" and not (pushed > 0.6 or (pushed < 0.1 and explained > 0.8)):
+        return None
     size = np.linalg.norm(axis)
     return axis / size if explained > _LEAST_EXPLAINED and 0.5 < size < 1.5 else None
 
@@ -104,7 +113,7 @@ def check_mounting(
     up, forward = force / np.linalg.norm(force), None
     # A multirotor flies in any direction.
     if settings.vehicle != "multirotor" and (speed := _speed(track, recording, *travel)):
-        forward = _forward(track, *speed)
+        forward = _forward(track, settings.vehicle, *speed)
     if forward is not None:
         level = forward - (forward @ up) * up
         forward = level / np.linalg.norm(level) if np.linalg.norm(level) > 0.7 else None

@@ -4,6 +4,7 @@ import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
+from imu_cal_nav.protocols.settings import DeviceSettings
 
 _EDGES_NS = np.concatenate([[1.0], np.logspace(3, 19, 16 * 24 + 1)])  # bins 10 % wide
 _SHORTEST_GAP_NS = NS_PER_S / 4
@@ -11,6 +12,12 @@ _CLOCK_STEP_NS = 3600 * NS_PER_S
 _LOW_RATE = 15.0  # Hz
 _MANY = 0.05  # of the samples
 _MOST_DELAYS = 10_000
+
+
+def _suggest_rate(period_ns: float, report: Report) -> None:
+    rate, limits = float(f"{NS_PER_S / period_ns:.4g}"), DeviceSettings.specs()["rate"]
+    if limits.low <= rate <= limits.high:
+        report.bridge["rate"] = rate
 
 
 class Timing:
@@ -80,7 +87,7 @@ class Timing:
         if not self.zeros:  # the bridge replaces stamps of zero by itself
             report.bridge["stamps"] = "host"
         if self._arrivals and (span_ns := self._arrivals[1] - self._arrivals[0]) > 0:
-            report.bridge["rate"] = float(f"{(self.count - 1) * NS_PER_S / span_ns:.3g}")
+            _suggest_rate(span_ns / (self.count - 1), report)
 
     def _check_rate(self, report: Report, gap_ns: float) -> float:
         usual = gap_ns > _EDGES_NS
@@ -127,7 +134,7 @@ class Timing:
                 f"{crowded / self.count:.0%} of the samples {kind} the one before: they are "
                 "stamped on arrival, in bursts; the bridge spaces them evenly",
             )
-            report.bridge["rate"] = float(f"{NS_PER_S / period_ns:.4g}")
+            _suggest_rate(period_ns, report)
         elif self.duplicates:
             report.note("stamps", f"{self.duplicates} duplicate stamp(s), which fusion copes with")
         back_ns, after = self.furthest_back

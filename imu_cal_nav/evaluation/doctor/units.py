@@ -8,7 +8,7 @@ import numpy as np
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.navigation.imu_track import STEP_S, ImuTrack
+from imu_cal_nav.navigation.imu_track import STEP_S, ImuTrack, rate_of
 from imu_cal_nav.protocols.units import DEGREE, IN_SI
 
 _PER_SECOND = round(1 / STEP_S)
@@ -98,10 +98,16 @@ def tilt_misfit(track: ImuTrack) -> float:
     return float(((error**2).sum() + floor) / ((change**2).sum() + floor))
 
 
+def _spins(track: ImuTrack) -> bool:
+    """Say whether gravity sweeps round from step to step as fast as the gyro says."""
+    change = rate_of(track.accel)
+    return bool(((change - np.cross(track.accel, track.gyro)) ** 2).sum() < (change**2).sum() / 2)
+
+
 def _looks_like_degrees(track: ImuTrack) -> bool:
     in_degrees = replace(track, gyro=track.gyro * DEGREE)
     misfit = tilt_misfit(track)
-    if misfit < 0.5:
+    if misfit < 0.5 or _spins(track):
         return False
     # A rate in °/s taken for rad/s predicts tilts 57 times too large.
     if misfit > 30 * tilt_misfit(in_degrees) or _peak_rate(track) > _FAST:
