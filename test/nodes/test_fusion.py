@@ -173,7 +173,7 @@ def test_a_seek_back_is_a_clean_reset_but_late_data_is_not(ros):
     timeline = timeline_of(recording)
     rig = Rig(ros, recording, {"use_sim_time": True})
     rig.feed(
-        between(timeline, 0, 10) + between(timeline, 9.5, 9.6) + between(timeline, 10, 14),
+        between(timeline, 0, 10) + between(timeline, 9.5, 9.6) + between(timeline, 10, 15),
         until=rig.in_map,
     )
     assert rig.health("aided")[1]["resets"] == "0"

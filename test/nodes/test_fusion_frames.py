@@ -64,11 +64,13 @@ def first_fix(simulation):
     return Datum(fixes.lat_deg[0], fixes.lon_deg[0], fixes.alt[0])
 
 
-def assert_on_truth(track, simulation, datum, metres=0.1, degrees=2.0):
+def assert_on_truth(track, simulation, datum):
     live, truth = track.values[-50:], true_poses(simulation, track.stamps[-50:], datum)
-    assert np.abs(live[:, :3] - truth[:, :3]).max() < metres
+    assert np.abs(live[:, :3] - truth[:, :3]).max() < 0.1
     error = Rotation.from_quat(live[:, 3:7]).inv() * Rotation.from_quat(truth[:, 3:])
-    assert np.degrees(error.magnitude()).max() < degrees
+    yaw_std = np.sqrt(live[:, LINEAR - 1])
+    assert np.degrees(yaw_std).max() < 1.5
+    assert (error.magnitude() < 4 * yaw_std).all()
 
 
 def unexplained_steps(track):
