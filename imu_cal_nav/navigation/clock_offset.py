@@ -111,7 +111,7 @@ def measure_offsets(
 ) -> tuple[Match | None, Match | None]:
     """Return the offsets of the fixes and of the GNSS velocities, where the motion shows them."""
     positions, velocities = position_motion(recording), velocity_motion(recording)
-    by_velocity = velocities and _search(track, velocities, first_ns)
+    by_velocity = _search(track, velocities, first_ns) if velocities else None
     if positions is None:
         return by_velocity, by_velocity
     by_position = by_velocity and _refine(track, positions, by_velocity.offset)
@@ -131,7 +131,7 @@ def estimate_clock_offset(recording: Recording) -> float | None:
     """Return the seconds by which fixes are stamped late, or None if the motion does not show it.
 
     Any offset is found, from hundredths of a second to years, with the IMU mounted in any way.
-    It is good to some 0.02 s on a car or an aircraft, and to a second or two at walking pace.
+    It is good to 0.01 to 0.1 s, by how briskly the vehicle moves, and to 2 s at walking pace.
     """
     builder, first_ns = TrackBuilder(), None
     for chunk in recording.imu_chunks():

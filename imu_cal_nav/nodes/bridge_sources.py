@@ -3,7 +3,9 @@
 import errno
 import os
 import socket
+import termios
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from urllib.parse import urlsplit
 
@@ -66,7 +68,7 @@ class SerialSource(Source):
         """Also ask a USB adapter not to hold bytes back for 16 ms, if it can do that."""
         try:
             self._port.open()
-        except ValueError as error:
+        except (ValueError, termios.error) as error:
             raise OSError(f"it cannot run at {self._port.baudrate} baud") from error
         with suppress(ValueError, NotImplementedError, AttributeError):
             self._port.set_low_latency_mode(True)
@@ -189,7 +191,11 @@ class UdpSource(_SocketSource):
         self._socket.bind(self._address)
 
 
-_SCHEMES = {"tcp": TcpSource, "tcp-listen": TcpListener, "udp": UdpSource}
+_SCHEMES: dict[str, Callable[[str, str, int], Source]] = {
+    "tcp": TcpSource,
+    "tcp-listen": TcpListener,
+    "udp": UdpSource,
+}
 
 
 def source_for(port: str, baud: int) -> Source:

@@ -72,7 +72,8 @@ class TopicMender:
         reading.arrival_ns = (self._keeps_stamps and sample.stamp_ns) or self._now_ns()
         if self._stamp_is_clock:
             reading.clock_ns = sample.stamp_ns
-        if self.sampler.prepare(reading).gyro is None or reading.accel is None:
+        self.sampler.prepare(reading)
+        if reading.gyro is None or reading.accel is None:
             return None
         self.stamper.stamp([reading], self.sampler.has_own_clock)
         mended = ImuSample(

@@ -2,10 +2,10 @@
 
 import math
 import statistics
-from collections import Counter, deque
+from collections import deque
 
 from imu_cal_nav.core.samples import NS_PER_S
-from imu_cal_nav.protocols.gnss import Fix, Quality
+from imu_cal_nav.protocols.gnss import UNKNOWN, Fix, Quality, Vector
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
 
@@ -14,6 +14,11 @@ _REORDERED_NS = NS_PER_S // 2  # a clock that steps back by less has not restart
 _JUMP_NS = 3600 * NS_PER_S  # one that steps forward by more has been set
 _STUCK_AFTER = 10  # samples with the same time
 _LARGEST = 1e12  # beyond any count or measurement
+_NO_SEPARATION = (
+    "the receiver gives heights above sea level without the geoid separation; "
+    "set geoid_separation to make them ellipsoidal"
+)
+_WHOLE_SECONDS = "the clock advances by whole seconds per sample; if t is ms or us, set time_unit"
 
 
 class Period:
@@ -38,15 +43,14 @@ class Sampler:
     """After `prepare`, a reading has both gyro and acceleration, as rates, or neither."""
 
     def __init__(self, settings: DeviceSettings) -> None:
-        self.counts = Counter(dict.fromkeys(("samples", "fixes", "lost", "discarded"), 0))
-        self.counts["restarts"] = 0
+        self.counts = dict.fromkeys(("samples", "fixes", "lost", "discarded", "restarts"), 0)
         self.notes: list[str] = []
         self.has_own_clock = False
         self._settings = settings
         self._gyro_axes, self._accel_axes = settings.axis_map("gyro"), settings.axis_map("accel")
         self._mag_axes = settings.axis_map("mag")
         self._period = Period()
-        self._accel: tuple[object, bool] = None, False
+        self._accel: tuple[Vector, bool] = UNKNOWN, False
         self._accel_age = _LONGEST_HOLD
         self._counter: int | None = None
         self._index = self._repeats = 0
@@ -64,7 +68,7 @@ class Sampler:
             self._prepare_fix(reading.fix)
         if reading.accel:
             self._accel, self._accel_age = (reading.accel, reading.accel_is_delta), 0
-        if reading.gyro and self._complete(reading):
+        if reading.gyro and self._complete(reading, reading.gyro):
             self.counts["samples"] += 1
             return reading
         self.counts["discarded"] += reading.gyro is not None
@@ -84,19 +88,20 @@ class Sampler:
         self.counts["fixes"] += 1
         if fix.above_geoid and self._settings.geoid_separation is not None:
             fix.alt, fix.above_geoid = fix.alt + self._settings.geoid_separation, False
-        elif fix.above_geoid and not self.notes:
-            self.notes.append(
-                "the receiver gives heights above sea level without the geoid separation; "
-                "set geoid_separation to make them ellipsoidal"
-            )
+        elif fix.above_geoid:
+            self._note(_NO_SEPARATION)
 
-    def _complete(self, reading: Reading) -> bool:
+    def _note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def _complete(self, reading: Reading, gyro: Vector) -> bool:
         """Fill in a gyro reading, and say whether it is a usable sample."""
         self._accel_age += 1
         if self._accel_age > _LONGEST_HOLD or not self._place(reading):
             return False
         accel, accel_is_delta = self._accel
-        gyro, accel = self._gyro_axes.apply(reading.gyro), self._accel_axes.apply(accel)
+        gyro, accel = self._gyro_axes.apply(gyro), self._accel_axes.apply(accel)
         if reading.gyro_is_delta or accel_is_delta:
             # A lost frame took its increment with it, so the usual period is the right divisor.
             rate = self._settings.rate or (self._period.ns and NS_PER_S / self._period.ns)
@@ -128,6 +133,8 @@ class Sampler:
     def _follow_clock(self, reading: Reading, clock_ns: int, step: int) -> bool:
         if -_REORDERED_NS < step < 0:
             return False
+        if self._index == 2 and step >= NS_PER_S and step % NS_PER_S == 0:
+            self._note(_WHOLE_SECONDS)
         if not 0 <= step < _JUMP_NS:
             reading.after_restart = True
             self.counts["restarts"] += 1

@@ -83,11 +83,15 @@ class Stamper:
     def _stamp_samples(self, burst: list[Reading], own_clock: bool) -> None:
         if not burst:
             return
+        interval = (burst[-1].arrival_ns - self._arrival_ns) / len(burst)
+        if 0 < interval < NS_PER_S:
+            usual = self._arrival_period_ns or interval
+            self._arrival_period_ns = usual + (interval - usual) / 16
         if burst[-1].clock_ns is None and burst[-1].counter is not None:
             self._clock_from_counter(burst)
         clocks = [sample.clock_ns for sample in burst if sample.clock_ns is not None]
         if len(clocks) < len(burst) or self._mode == "arrival":
-            self._spread(burst)
+            self._spread(burst, interval)
         else:
             counted = self._has_rate and not own_clock and burst[-1].counter is None
             tracker = self._counting_tracker if counted else self._tracker
@@ -108,14 +112,10 @@ class Stamper:
         for sample in burst:
             sample.clock_ns = round((sample.counter or 0) * self._counter_period_ns)
 
-    def _spread(self, burst: list[Reading]) -> None:
+    def _spread(self, burst: list[Reading], interval: float) -> None:
         """Space samples that arrived together over the time in which they were taken."""
         self.timed_by, self._clock_ns = "arrival", None
         arrival_ns = burst[0].arrival_ns
-        interval = (arrival_ns - self._arrival_ns) / len(burst)
-        if 0 < interval < NS_PER_S:
-            usual = self._arrival_period_ns or interval
-            self._arrival_period_ns = usual + (interval - usual) / 16
         step = max(_LEAST_STEP_NS, round(min(interval, 2 * self._arrival_period_ns)))
         for age, sample in zip(range(len(burst) - 1, -1, -1), burst, strict=True):
             stamp_ns = arrival_ns - self._delay_ns - age * step
@@ -138,8 +138,8 @@ class Stamper:
             if abs(stamp_ns - expected_ns) < _JUMP_NS:
                 share = step / min(_SMOOTHING_NS, self._tracked_ns / 10 + 1)
                 stamp_ns = expected_ns + round((stamp_ns - expected_ns) * min(1.0, share))
-        # Stamps that are ahead run at half speed until time has caught up.
-        least_step = max(_LEAST_STEP_NS, min(step // 2, _JUMP_NS))
+        # Stamps that are ahead run at half speed until time has caught up, even if the clock races.
+        least_step = max(_LEAST_STEP_NS, min(step, round(self._arrival_period_ns)) // 2)
         sample.stamp_ns = self._last_ns = max(stamp_ns, self._last_ns + least_step)
         self._clock_ns = clock_ns
 

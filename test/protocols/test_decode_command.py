@@ -57,6 +57,14 @@ def test_settings_come_from_the_bridges_parameter_file(cli, capture, tmp_path):
     assert table(output)["ax"] == pytest.approx(1.5 * frames.G)
 
 
+def test_milliseconds_taken_for_seconds_are_pointed_out(cli, capture):
+    path = capture(
+        b"t,gx,gy,gz,ax,ay,az\n" + b"".join(b"%d,0,0,0,0,0,9\n" % t for t in (7, 17, 27))
+    )
+    assert "set time_unit" in cli("decode", path).err
+    assert cli("decode", path, "--time-unit", "ms").err == ""
+
+
 def test_a_restart_leaves_a_gap_and_time_goes_on(cli, capture, tmp_path):
     path = capture(frames.stream("mip", 10, first=5000) + frames.stream("mip", 10))
     assert "restarted 1 time" in cli("decode", path, "-o", tmp_path / "imu.csv").err

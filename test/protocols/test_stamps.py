@@ -183,6 +183,12 @@ def test_without_any_clock_a_burst_is_spread_out():
     assert np.abs(stamps + 0.5 - true)[20:].max() < 1e-6
 
 
+def test_a_clock_in_the_wrong_unit_does_not_carry_the_stamps_away():
+    true = np.arange(0, 3, 0.01)
+    stamps, _ = stamp(true, clock_ns=nanoseconds(true * 1000))
+    assert stamps == pytest.approx(true, abs=1e-6)
+
+
 def test_a_clock_that_stands_still_is_not_followed():
     true = np.arange(0, 3, 0.01)
     stamps, _ = stamp(true, clock_ns=np.zeros(len(true), int))

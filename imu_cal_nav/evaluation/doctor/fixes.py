@@ -70,7 +70,7 @@ def _check_covariance(fixes: FixSeries, settings: FusionSettings, report: Report
 
 def _check_stamps(fixes: FixSeries, report: Report) -> bool:
     """Report the rate and outages, and say whether the stamps carry time."""
-    steps = np.diff(np.unique(fixes.stamp_ns))
+    steps = np.diff(np.unique(fixes.stamp_ns)).astype(float)
     if len(fixes) > 2 and (not len(steps) or 2 * (fixes.stamp_ns == 0).sum() > len(fixes)):
         what = "zero" if np.any(fixes.stamp_ns == 0) else "all the same"
         report.problem(

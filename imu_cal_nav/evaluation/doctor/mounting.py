@@ -27,7 +27,7 @@ _LEAST_SPEED_CHANGE = 3.0  # m/s, summed
 
 def _speed(
     track: ImuTrack, recording: Recording, motion: GnssMotion | None, offset: float | None
-) -> tuple[Floats, Floats, float] | None:
+) -> tuple[Floats, np.ndarray, float] | None:
     """Return the speed on the track's grid, where it is known, and the smoothing that it needs."""
     grid, wheels = track.seconds(), recording.wheel_speed
     if wheels is not None and len(wheels := wheels[np.abs(wheels.value) < 1e3]) > 1:
@@ -47,7 +47,7 @@ def _speed(
 
 
 def _forward(
-    track: ImuTrack, vehicle: str, speed: Floats, known: Floats, width: float
+    track: ImuTrack, vehicle: str, speed: Floats, known: np.ndarray, width: float
 ) -> Floats | None:
     """Fit the sensor's axis d along which the vehicle moves: its velocity is speed · rot_0s · d."""
     rot_0s = track.attitude()
