@@ -15,6 +15,7 @@ from imu_cal_nav.geometry.rotations import (
     Vector,
     add,
     cross,
+    dot,
     inverse,
     multiply,
     normalised,
@@ -122,8 +123,10 @@ def _reckon(state: Floats, estimate: Floats, step: float) -> None:
     put_vector(state, _VELOCITY, velocity)
     put_vector(state, _RATE, rate_b)
     put_vector(state, _FORCE, vector_at(estimate, est.FORCE_B))
-    drift = scaled(_level_variances(estimate, est.VELOCITY_COV), 2 * _VELOCITY_ERROR_S * step)
-    put_vector(state, _DRIFT_VAR, add(vector_at(state, _DRIFT_VAR), drift))
+    # Before the second fix the velocity is anything, which would swamp the sum for good.
+    most = 1.0 + dot(velocity, velocity)
+    for axis, variance in enumerate(_level_variances(estimate, est.VELOCITY_COV)):
+        state[_DRIFT_VAR + axis] += min(variance, most) * 2 * _VELOCITY_ERROR_S * step
     state[_YAW_VAR] += state[_RATE_VAR + 2] * step * step
     state[_SAMPLES] += 1
 

@@ -3,9 +3,8 @@
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu
@@ -14,7 +13,9 @@ from imu_cal_nav.core.samples import NS_PER_S
 from imu_cal_nav.nodes.cdr import ImuSample, decode_imu
 from imu_cal_nav.nodes.diagnostics import ERROR, OK, Status
 from imu_cal_nav.nodes.messages import imu_sample, stamp_ns_of
-from imu_cal_nav.nodes.outputs import ImuLink
+
+if TYPE_CHECKING:
+    from imu_cal_nav.nodes.runtime import BaseNode
 
 # A minute at 1 kHz. Memory is taken only while messages wait, as when a bag plays flat out.
 INPUT_DEPTH = 60_000
@@ -33,7 +34,7 @@ class Input:
 
     def __init__(
         self,
-        node: Node,
+        node: "BaseNode[Any]",
         message_type: Any,
         topic: str,
         callback: Callable[[Any], None],
@@ -93,7 +94,8 @@ class Input:
             return f"{start}: its publisher is there but sends nothing"
         if found:
             return f"{start}: it carries {', '.join(sorted(found))}, not {wanted}"
-        own = {publisher.topic_name for publisher in self._node.publishers}
+        nodes = self._node.process.nodes
+        own = {publisher.topic_name for node in nodes for publisher in node.publishers}
         for topic, types in self._node.get_topic_names_and_types():
             if wanted in types and topic not in own and self._node.count_publishers(topic):
                 return f"{start}: {topic} has the right type; to use it, -r {self._name}:={topic}"
@@ -105,13 +107,12 @@ class ImuInput(Input):
 
     def __init__(
         self,
-        node: Node,
+        node: "BaseNode[Any]",
         topic: str,
         callback: Callable[[ImuSample], None],
-        links: dict[str, ImuLink],
     ) -> None:
         super().__init__(node, Imu, topic, callback, required=True)
-        self._link = links.get(self.topic)
+        self._link = node.process.links.get(self.topic)
         if self._link:
             self._link.readers.append(self._on_sample)
 

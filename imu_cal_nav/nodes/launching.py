@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from imu_cal_nav.nodes.launch_graph import arguments, commands
-from launch import LaunchDescription
 
 
 def describe(launch_file: str) -> LaunchDescription:

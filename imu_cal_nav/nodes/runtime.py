@@ -91,7 +91,7 @@ class BaseNode(Node, Generic[SettingsT]):
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""
-        return self._watch(ImuInput(self, topic, callback, self.process.links))
+        return self._watch(ImuInput(self, topic, callback))
 
     def output(self, message_type: Any, topic: str) -> Output:
         """Offer a topic of ordinary messages."""
