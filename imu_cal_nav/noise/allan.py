@@ -98,7 +98,7 @@ class Curve:
     @property
     def tau(self) -> Floats:
         """The cluster times in seconds."""
-        return self.sizes * self.period
+        return self.sizes.astype(float) * self.period
 
     @property
     def duration(self) -> float:

@@ -23,7 +23,7 @@ def _past(series: Floats, order: int) -> Floats:
 
 
 def _least_squares(series: Floats, order: int) -> Floats:
-    return np.linalg.lstsq(_past(series, order), series[order:], rcond=None)[0]
+    return np.linalg.lstsq(_past(series, order), series[order:], rcond=None)[0].astype(float)
 
 
 def _yule_walker(series: Floats, order: int) -> Floats:

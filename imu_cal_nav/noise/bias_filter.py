@@ -54,7 +54,8 @@ def markov_equivalent(axis: AxisNoise) -> tuple[float, float, float, float]:
     if variance:
         end = next((lag for lag in np.logspace(-2, 8, 21) if excess(lag) < 0), None)
         time = brentq(excess, 0.0, end) if end else 1e8
-    return variance, time, lasting @ process.diffusion @ lasting, lasting @ process.start @ lasting
+    walk, constant = (float(lasting @ m @ lasting) for m in (process.diffusion, process.start))
+    return variance, time, walk, constant
 
 
 class BiasFilter:

@@ -55,7 +55,7 @@ def from_autocorrelation(denoised: Floats, step: float, kind: str) -> ProcessSpe
 
     def fitted(time: float) -> tuple[float, float]:
         form = CORRELATIONS[kind](lags / time)
-        variance = form @ covariance / (form @ form)
+        variance = float(form @ covariance / (form @ form))
         return variance, float(np.sum((covariance - variance * form) ** 2) / covariance[0] ** 2)
 
     time, _ = best_time(lambda time: fitted(time)[1], lags[0] / 2, 4 * lags[-1])

@@ -160,8 +160,11 @@ def _fits_to_the_samples(fit: TermFit) -> Iterator[tuple[Specs, str]]:
     for method in METHODS:
         coefficients, sigma = fit_autoregressive(steps, method, _AR_ORDER)
         if is_stationary(coefficients):
-            values = {"coefficients": tuple(coefficients.tolist()), "step": step * _AR_SAMPLES}
-            yield (ProcessSpec("autoregressive", {**values, "sigma": sigma}),), method
+            values = {"sigma": sigma, "step": step * _AR_SAMPLES}
+            spec = ProcessSpec(
+                "autoregressive", {"coefficients": tuple(coefficients.tolist()), **values}
+            )
+            yield (spec,), method
 
 
 def _slow_series(fit: TermFit) -> tuple[Floats, float]:

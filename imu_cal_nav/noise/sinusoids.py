@@ -105,7 +105,7 @@ def _background(pooled: Floats, width: int) -> tuple[Floats, Floats]:
 def _summary(bins: Floats, excess: Floats, floor: float, resolution: float) -> Sinusoid:
     power = float(excess.sum())
     centre = float(bins @ excess / power)
-    spread = max((bins - centre) ** 2 @ excess / power - _HANN_BANDWIDTH, 0.0)
+    spread = max(float((bins - centre) ** 2 @ excess) / power - _HANN_BANDWIDTH, 0.0)
     variance = 2 * floor * (1 + len(bins) * floor / (2 * power))
     return Sinusoid(
         math.sqrt(2 * power), centre * resolution, spread**0.5 * resolution, math.sqrt(variance)

@@ -19,10 +19,10 @@ from imu_cal_nav.noise.terms import MARKOV_PEAK, B, K, N, Q, R, Shape, relative_
 
 # The χ² that a term must remove to be kept. Nearly every IMU that drifts has both B and K, so
 # the second of them needs less; a ramp needs most, as a random walk often looks like one.
-_PRICES = {Q: 9.0, N: 1.0, B: 9.0, K: 9.0, R: 12.0}
+_PRICES = {Q: 9.0, N: 1.0, B: 9.0, K: 7.7, R: 12.0}
 _PAIR_DISCOUNT = 5.0
-_MARKOV_PRICE = 3.0  # for a Gauss-Markov hump in place of the flat floor
-_MARKOV_CERTAIN = 9.0
+# For a Gauss-Markov hump in place of the flat floor; and for one that is beyond doubt.
+_MARKOV_PRICE, _MARKOV_CERTAIN = 1.5, 9.0
 _LOW_PASS_PRICE = 15.0
 SHORTEST_MARKOV_TIME = 0.2  # s; anything faster is the sensor's filter
 # Where chance cannot explain the misfit, one of these relative errors is added to every point's
@@ -103,9 +103,13 @@ def fit_axes(curves: Sequence[Curve]) -> list[TermFit]:
     fits = []
     with Progress("fitting", len(curves)) as progress:
         for curve in curves:
-            fits.append(_supported_terms(curve))
+            fits.append(_supported_terms(curve, _MARKOV_PRICE))
             progress.advance()
     inexact = sum(fit.model_error > 0 for fit in fits) > 1
+    if inexact:  # a slightly better hump then means nothing
+        fits = [
+            _supported_terms(f.curve, _MARKOV_CERTAIN) if f.shape.markov_time else f for f in fits
+        ]
     return [
         _with_intervals(_closer_to_the_curve(fit) if inexact or fit.model_error else fit)
         if fit.terms.any()
@@ -114,7 +118,7 @@ def fit_axes(curves: Sequence[Curve]) -> list[TermFit]:
     ]
 
 
-def _supported_terms(curve: Curve) -> TermFit:
+def _supported_terms(curve: Curve, hump_price: float) -> TermFit:
     shape, squares = Shape(curve.period), np.eye(5)[N]
     scatter = relative_covariance(curve, shape, squares)
     fit = TermFit(curve, shape, np.zeros(5), np.zeros((5, 2)), scatter)
@@ -123,12 +127,12 @@ def _supported_terms(curve: Curve) -> TermFit:
     sinusoids = find_sinusoids(curve) if curve.variance.all() else ()
     fit = _with_low_pass(replace(fit, shape=replace(shape, sinusoids=sinusoids)))
     for error in (_PILOT_ERROR, 0.0):  # the weights depend on the terms
-        shape, squares, _ = _best_form(fit.shape, *fit.likelihood(error))
+        shape, squares, _ = _best_form(fit.shape, *fit.likelihood(error), hump_price)
         scatter = relative_covariance(curve, shape, squares)
         fit = replace(fit, shape=shape, terms=np.sqrt(squares), scatter=scatter)
     for error in _MODEL_ERRORS:
         tau, likelihood = fit.likelihood(error)
-        shape, _, misfit = _best_form(fit.shape, tau, likelihood)
+        shape, _, misfit = _best_form(fit.shape, tau, likelihood, hump_price)
         if misfit < special.chdtri(max(len(tau) - 3, 1), _CHANCE):
             break
     terms = np.sqrt(_supported(shape, tau, likelihood))
@@ -140,7 +144,7 @@ def _with_intervals(fit: TermFit) -> TermFit:
     """Where the data leaves the form of B open, the intervals cover both forms."""
     tau, likelihood = fit.likelihood(fit.model_error)
     flat, hump, saved = _forms(fit.shape, tau, likelihood)
-    forms = [flat] * (saved < _MARKOV_CERTAIN) + [hump] * (saved > 1)
+    forms = [flat] * (saved < _MARKOV_CERTAIN) + [hump] * (saved > 0.5)
     ends = np.column_stack([fit.terms, *(term_intervals(f, tau, likelihood) for f in forms)])
     return replace(fit, intervals=np.column_stack([ends.min(axis=1), ends.max(axis=1)]))
 
@@ -149,12 +153,13 @@ def _closer_to_the_curve(first: TermFit) -> TermFit:
     """Even out the weights of a model that is known to be inexact.
 
     Statistical weights would buy a percent at short cluster times with tens of percent at long
-    ones, which matter more to navigation.
+    ones, which matter more to navigation. B and K both come in if the curve cannot do without.
     """
-    fits = []
-    for error in _MODEL_ERRORS[_MODEL_ERRORS.index(first.model_error) :][:5]:
-        kept = np.flatnonzero(first.terms).tolist()
-        squares, _ = _solve(first.shape, *first.likelihood(error), kept)
+    fits, kept = [], np.flatnonzero(first.terms).tolist()
+    choices = [kept, sorted({*kept, B, K})] if first.terms[B:].any() else [kept]
+    errors = _MODEL_ERRORS[_MODEL_ERRORS.index(first.model_error) :][:5]
+    for terms, error in itertools.product(choices, errors):
+        squares, _ = _solve(first.shape, *first.likelihood(error), terms)
         fits.append(replace(first, terms=np.sqrt(squares), model_error=error))
     return min(fits, key=lambda fit: max(fit.largest_misfit(), _CLOSE_ENOUGH))
 
@@ -199,7 +204,7 @@ def _with_low_pass(fit: TermFit) -> TermFit:
         return replace(fit, shape=replace(fit.shape, low_pass=time)), misfit
 
     rough, misfit = filtered(likelihood)
-    if misfit + _LOW_PASS_PRICE > _best_form(fit.shape, tau, likelihood)[2]:
+    if misfit + _LOW_PASS_PRICE > _best_form(fit.shape, tau, likelihood, _MARKOV_PRICE)[2]:
         return fit
     # Filters of every order level off alike, so fit again with the weight on that part.
     return filtered(rough.likelihood(0.0)[1])[0]
@@ -217,10 +222,12 @@ def _forms(shape: Shape, tau: Floats, likelihood: Likelihood) -> tuple[Shape, Sh
     return flat, replace(flat, markov_time=time), _solve(flat, tau, likelihood)[1] - misfit
 
 
-def _best_form(shape: Shape, tau: Floats, likelihood: Likelihood) -> tuple[Shape, Floats, float]:
-    """Fit all terms, with B as 1/f noise unless a hump is clearly better."""
+def _best_form(
+    shape: Shape, tau: Floats, likelihood: Likelihood, hump_price: float
+) -> tuple[Shape, Floats, float]:
+    """Fit all terms, with B as 1/f noise unless a hump is worth its price."""
     flat, hump, saved = _forms(shape, tau, likelihood)
-    best = hump if saved > _MARKOV_PRICE else flat
+    best = hump if saved > hump_price else flat
     return best, *_solve(best, tau, likelihood)
 
 
