@@ -109,7 +109,9 @@ class Comparison:
             own, at = (window**2).sum() + 1e-12, first + lags
             # The norm of the cross-covariance does not depend on the rotation between the two.
             cross = np.fft.irfft(spectrum[:, None] * np.fft.rfft(window.T, size).conj())[..., at]
-            norm = np.sqrt((cross**2).sum(axis=(0, 1))) / (np.linalg.norm(window.T @ window) + 1e-12)
+            norm = np.sqrt((cross**2).sum(axis=(0, 1))) / (
+                np.linalg.norm(window.T @ window) + 1e-12
+            )
             weight = own / (own + _WINDOW * _FELT**2)
             total += weight * whole[at] * 2 * own * norm / (own + energy[at])
             weights, all_weights = weights + weight * whole[at], all_weights + weight

@@ -1,7 +1,7 @@
 """The clock offset from turns alone, for a ground robot too slow for acceleration to show it.
 
 Such a vehicle moves along its own axis, so its course minus the gyro's heading stays constant.
-An antenna ahead of the axle turns early, which with noisy fixes limits the result to a second or two.
+Noisy fixes, and an antenna ahead of the axle, limit the result to a second or two.
 """
 
 import numpy as np

@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.navigation.imu_track import (
+    ON_WHEELS,
     STEP_S,
     ImuTrack,
     rate_of,
@@ -57,12 +58,9 @@ def _forward(
         return None
     axis = np.linalg.lstsq(by_axis, felt, rcond=1e-3)[0]
     explained = ((by_axis @ axis) ** 2).sum() / ((felt**2).sum() + 1e-12)
-    # Wheels push a vehicle sideways and lengthways, and a wing hardly does. A multirotor lies
-    # between, and the way that it happens to fly says nothing of its nose.
-    up = track.accel.mean(axis=0) / np.linalg.norm(track.accel.mean(axis=0))
-    pushed = (np.cross(smoothed(track.accel, width, _SLOW_S)[known], up) ** 2).sum()
-    pushed /= (felt**2).sum() + 1e-12
-    if vehicle == "free" and not (pushed > 0.6 or (pushed < 0.1 and explained > 0.8)):
+    # The way that a multirotor happens to fly says nothing of its nose.
+    pushed = track.pushed_share()
+    if vehicle == "free" and not (pushed > ON_WHEELS or (pushed < 0.1 and explained > 0.8)):
         return None
     size = np.linalg.norm(axis)
     return axis / size if explained > _LEAST_EXPLAINED and 0.5 < size < 1.5 else None
