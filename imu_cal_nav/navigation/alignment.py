@@ -57,6 +57,7 @@ def spread(navs: Record, covs: Floats, mountings: int) -> None:
     for index in range(1, nav["hypotheses"]):
         copy_filter(navs, covs, index, nav, cov)
         _turn(navs[index], covs[index], 2 * math.pi * index / HEADINGS)
+        navs[index]["mounting"] += index // HEADINGS
         quarter_turns = quat_from_rotvec((0.0, 0.0, math.pi / 2 * (index // HEADINGS)))
         put_quat(navs[index]["quat_bs"], 0, multiply(quarter_turns, quat_at(nav["quat_bs"], 0)))
 
@@ -106,7 +107,7 @@ def weigh(navs: Record, covs: Floats, model: Record) -> None:
             copy_filter(navs, covs, best, navs[SPARE], covs[SPARE])
             navs[0]["lineage"] = lineage + 1
         for index in range(count - 1, 0, -1):
-            if _is_redundant(navs, covs, index):
+            if _is_redundant(navs, covs, index, count):
                 count -= 1
                 copy_filter(navs, covs, index, navs[count], covs[count])
     navs[0]["hypotheses"] = count
@@ -123,15 +124,18 @@ def _penalise_reversing(nav: Record) -> None:
 
 
 @kernel
-def _is_redundant(navs: Record, covs: Floats, index: int) -> bool:
-    best, other = navs[0], navs[index]
-    if not _score(other) > _score(best) - _HOPELESS:
+def _is_redundant(navs: Record, covs: Floats, index: int, count: int) -> bool:
+    other, peer = navs[index], index
+    for candidate in range(count):
+        alike = navs[candidate]["mounting"] == other["mounting"]
+        if alike and (candidate == 0 or (peer and _score(navs[candidate]) > _score(navs[peer]))):
+            peer = candidate
+    # Mountings differ only in how well rare accelerations fit, so they get more time.
+    if not _score(other) > _score(navs[0]) - _HOPELESS * (5 if peer else 1):
         return True
-    remount = multiply(quat_at(other["quat_bs"], 0), inverse(quat_at(best["quat_bs"], 0)))
-    variance = covs[0, YAW, YAW]
-    if abs(remount[0]) < 0.99 or variance > (_ALIGNED_STD / 2) ** 2:
-        return False
-    return bool(_yaw_between(best, other) ** 2 < variance)
+    variance = covs[peer, YAW, YAW]
+    met = variance < (_ALIGNED_STD / 2) ** 2 and _yaw_between(navs[peer], other) ** 2 < variance
+    return bool(peer != index and (met or _score(other) < _score(navs[peer]) - _HOPELESS))
 
 
 @kernel

@@ -52,7 +52,7 @@ def read_tick(memory: Memory, row: int) -> Tick:
         memory.covs[NOW, 0].copy(),
         nav["correction"][: work.shape[1]].copy(),
         work[OUTPUT_SLOPES, :9].copy(),
-        float(nav["state"][memory.model[0]["at_delay"]]),
+        float(nav["state"][memory.model[0]["at_delay"]] + memory.model[0]["set_delay"]),
         np.concatenate([nav["velocity_n"], nav["past_accel_n"][0], rate_n]),
     )
 

@@ -5,6 +5,7 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import norm, put_vector, vector_at
+from imu_cal_nav.navigation.adaptation import learn_process_noise
 from imu_cal_nav.navigation.admission import OLDEST_START_S
 from imu_cal_nav.navigation.aids.antenna import MAX_DELAY_S
 from imu_cal_nav.navigation.aids.barometer import fuse_barometer
@@ -34,11 +35,11 @@ from imu_cal_nav.navigation.layout import (
 from imu_cal_nav.navigation.mechanisation import close_tick, open_tick
 from imu_cal_nav.navigation.memory import MOUNTINGS, NOW, Memory
 from imu_cal_nav.navigation.prediction import PRIOR, feed_back, predict
-from imu_cal_nav.navigation.process_noise import learn_process_noise
 from imu_cal_nav.navigation.start import likely_mounting, start_filter
 
 SETTLE_TICKS = 5  # the filter starts anew in each, as the average of gravity improves
 _LOST_YAW_STD = math.radians(40.0)
+_CALM_S = 10.0
 _DOUBT_LIMIT = 2.5
 _DOUBT_FADE_S = 60.0
 _MOVING = 0.5  # m/s: a fix that repeats the last at this speed is stale
@@ -70,9 +71,16 @@ def run_tick(memory: Memory, number: int) -> None:
         _start(navs, covs, model, memory.start_cov, tick, sample, due[0])
     if best["hypotheses"] == 0:
         return
+    # A rolling vehicle shows its heading by its track alone.
+    speed = math.hypot(best["velocity_n"][0], best["velocity_n"][1]) * (model["vehicle"] == CAR)
+    calm = (
+        tick["time"] - tick["stirred_at"] > _CALM_S and max(speed, abs(best["wheel_speed"])) < 0.2
+    )
     # The likeliest goes last, so that the log and the scratch planes hold its figures.
     for index in range(best["hypotheses"] - 1, -1, -1):
         nav, cov = navs[index], covs[index]
+        nav["calm"] = calm
+        nav["proven"] |= nav["aligned"] and tick["time"] - tick["stirred_at"] < _CALM_S
         if fix < 0:
             close_tick(nav, tick)
             for item in due:
@@ -84,7 +92,7 @@ def run_tick(memory: Memory, number: int) -> None:
         if fix < 0:
             _fuse_assumptions(nav, cov, model, noise, tick)
             if model["adapt_noise"]:
-                learn_process_noise(nav, cov, memory.work[PRIOR], model)
+                learn_process_noise(nav, cov, memory.work[PRIOR])
         _correct(nav, cov, model)
     if covs[0, YAW, YAW] > _LOST_YAW_STD**2 and _last_fix(due) >= 0:
         spread(navs, covs, 1)

@@ -45,7 +45,7 @@ def _base_offset_b(nav: Record, model: Record) -> Vector:
 @kernel
 def _imu_lateness(nav: Record, model: Record) -> float:
     """Stamps are late, never early. So fixes that seem early mean that the IMU's are late."""
-    return max(-nav["state"][model["at_delay"]], 0.0)
+    return max(-nav["state"][model["at_delay"]] - model["set_delay"], 0.0)
 
 
 @kernel

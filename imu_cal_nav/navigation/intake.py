@@ -14,6 +14,8 @@ from imu_cal_nav.navigation.memory import MAX_TICK_SAMPLES
 TEMPERATURE, READING_WIDTH = 6, 7
 
 _SMOOTHING_S = 1.0
+_SURGE_S = 3.0
+_SURGING, _TURNING = 0.15, 0.1  # m/s and rad/s
 _SPINNING = 7.0  # rad/s: faster than vehicles turn for long
 
 
@@ -79,6 +81,7 @@ def finish_tick(stream: Record, tally: Record, ticks: Record) -> None:
     for axis in range(3):
         tick["level"][axis] = weight * tick["mean"][3 + axis] + (1 - weight) * last["level"][axis]
     _measure_unrest(ticks, number)
+    _watch_for_manoeuvre(tick, last, number)
 
     tally["seconds"] += duration
     tally["force_integral"] += duration * norm(vector_at(tick["mean"], 3))
@@ -100,6 +103,22 @@ def start_tick(tick: Record, first_sample: int, temperature: float) -> None:
     tick["duration"] = tick["gap"] = tick["longest_step"] = 0.0
     for axis in range(6):
         tick["mean"][axis] = tick["vibration"][axis] = 0.0
+
+
+@kernel
+def _watch_for_manoeuvre(tick: Record, last: Record, number: int) -> None:
+    fade = tick["duration"] / _SURGE_S
+    weight = max(fade, 1 / max(number, 1))
+    for axis in range(3):
+        force = tick["mean"][3 + axis]
+        tick["slow_force"][axis] = weight * force + (1 - weight) * last["slow_force"][axis]
+        push = (force - tick["slow_force"][axis]) * tick["duration"]
+        tick["surge"][axis] = (1 - fade) * last["surge"][axis] + push
+    turning = norm(vector_at(tick["mean"], 0)) > _TURNING
+    if turning or norm(vector_at(tick["surge"], 0)) > _SURGING:
+        tick["stirred_at"] = tick["time"]
+    else:
+        tick["stirred_at"] = last["stirred_at"] if number else -math.inf
 
 
 @kernel

@@ -10,16 +10,18 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import Vector
-from imu_cal_nav.navigation.layout import GNSS_POSITION, MAX_STATES, Record
+from imu_cal_nav.navigation.layout import GNSS_POSITION, HEADING, HEADING_HINT, MAX_STATES, Record
 
-_SOFT_LIMIT = 3.0  # σ; beyond it a measurement loses weight before the gate rejects it
+_SOFT_LIMIT = 2.0  # σ; beyond it a measurement loses weight before the gate rejects it
+_LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this
+_SCATTER_RATE = 0.01  # per tick
 _AIDED_WITHIN_S = 2.5
 
 
 @kernel
 def begin(nav: Record) -> None:
     """Clear the measurement. A row whose residual stays NaN is left out."""
-    jacobian = nav["jacobian"]
+    jacobian, nav["slack"] = nav["jacobian"], 0.0
     for row in range(3):
         nav["residual"][row] = math.nan
         for state in range(MAX_STATES):
@@ -84,8 +86,11 @@ def fuse(nav: Record, cov: Floats, aid: int, gate: float, evidence: float) -> bo
     `evidence` is how much the measurement counts in weighing heading hypotheses.
     """
     status = nav["aids"][aid]
-    worst = 0.0
+    worst = ratio = 0.0
+    if nav["calm"] and not HEADING <= aid <= HEADING_HINT:
+        evidence = 0.0
     for row in range(3):
+        status["last_innovation"][row] = status["innovation"][row]
         status["innovation"][row] = status["innovation_std"][row] = math.nan
         if math.isnan(nav["residual"][row]):
             continue
@@ -94,10 +99,11 @@ def fuse(nav: Record, cov: Floats, aid: int, gate: float, evidence: float) -> bo
         status["innovation"][row], status["innovation_std"][row] = innovation, std
         sigmas = abs(innovation) / std
         worst = max(worst, sigmas)
+        ratio = max(ratio, abs(innovation) / math.sqrt(std**2 + nav["slack"]) / gate)
         surprise = math.log(std / math.sqrt(nav["variance"][row])) + 0.5 * min(sigmas, gate) ** 2
         nav["log_weight"] -= evidence * surprise
-    status["test_ratio"], status["last_tried"] = worst / gate, nav["time"]
-    if worst > gate:
+    status["test_ratio"], status["last_tried"] = ratio, nav["time"]
+    if ratio > 1:
         if status["streak"] == 0:
             status["streak_start"] = nav["time"]
         status["streak"] += 1
@@ -131,22 +137,31 @@ def learn_white_noise(nav: Record, aid: int, rate: float, lowest: float, highest
     for row in range(3):
         if not math.isnan(nav["residual"][row]):
             total = status["innovation_std"][row] ** 2
-            excess = min(status["innovation"][row] ** 2 / total, _SOFT_LIMIT**2) - 1
+            excess = min(status["innovation"][row] ** 2 / total, _LEARNING_LIMIT**2) - 1
             factor = status["noise"][row] * math.exp(rate * excess * nav["variance"][row] / total)
             status["noise"][row] = min(max(factor, lowest), highest)
 
 
 @kernel
-def learn_scatter(nav: Record, aid: int, rate: float) -> None:
+def set_model_variance(
+    nav: Record, model: Record, aid: int, row: int, floor_std: float, repeats: float
+) -> None:
+    """Weigh a row of a motion model by its misfit, which lasts for about `repeats` ticks."""
+    variance = floor_std**2 + repeats * nav["aids"][aid]["noise"][row]
+    nav["variance"][row] = variance * model["motion_noise_scale"]
+
+
+@kernel
+def learn_scatter(nav: Record, aid: int) -> None:
     """Track the mean square of a motion model's misfit, while GNSS is there to show it."""
     if not (nav["aligned"] and is_aided(nav)):
         return
     status = nav["aids"][aid]
     for row in range(3):
         if not math.isnan(nav["residual"][row]):
-            limit = _SOFT_LIMIT * status["innovation_std"][row]
+            limit = _LEARNING_LIMIT * status["innovation_std"][row]
             misfit = min(abs(status["innovation"][row]), limit) ** 2
-            status["noise"][row] += rate * (misfit - status["noise"][row])
+            status["noise"][row] += _SCATTER_RATE * (misfit - status["noise"][row])
 
 
 @kernel

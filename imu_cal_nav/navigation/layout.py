@@ -10,6 +10,7 @@ import numpy as np
 Record = Any  # one element of an array of a dtype below
 
 TICK_S = 0.1  # the covariance advances, and aids are fused, once per tick
+FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
 HISTORY_TICKS = 8  # accelerations kept to predict a delayed measurement
 QUIET_TICKS = 10  # the window that rest is judged on
 MAX_STATES = 160
@@ -93,6 +94,9 @@ TICK = record_type(
     floats("vibration", 6),  # variance near the Nyquist frequency
     floats("unrest", 2),  # scatter of the means over the last second, per triad
     floats("level", 3),  # smoothed specific force
+    floats("slow_force", 3),
+    floats("surge", 3),  # the change of velocity that the force's departures from that add up to
+    ("stirred_at",),  # when it last showed a manoeuvre
 )
 
 AID_STATUS = record_type(
@@ -105,6 +109,7 @@ AID_STATUS = record_type(
     ("test_ratio",),  # above 1 is rejected
     floats("innovation", 3),
     floats("innovation_std", 3),
+    floats("last_innovation", 3),
     floats("noise", 3),  # what the aid has learnt about its own noise
 )
 
@@ -142,15 +147,19 @@ FILTER = record_type(
     floats("state", MAX_STATES),
     floats("correction", MAX_STATES),
     floats("pending_variance", MAX_STATES),  # added by the next prediction
-    floats("velocity_step_n", 3),  # the last correction, for the next transition matrix
+    floats("velocity_step_n", 3),  # the last correction, once velocity is roughly known
     # The measurement being fused: up to three rows.
     floats("jacobian", 3, MAX_STATES),
     floats("residual", 3),
     floats("variance", 3),
-    floats("spread", MAX_STATES),
+    ("slack",),  # variance that widens the gate but not the weight
+    floats("spread", MAX_STATES),  # P·hᵀ
     ("aids", AID_STATUS, (AIDS,)),
     # Alignment and recovery.
     ("aligned", "?"),
+    ("mounting", "i8"),  # quarter turns from the first guess
+    ("calm", "?"),  # nothing that the IMU has shown of late could tell one heading from another
+    ("proven", "?"),  # it has been aligned through a manoeuvre
     ("velocity_known", "?"),
     ("start_yaw",),  # the yaw at the start that would have led to the present one
     ("reverse_penalty",),
@@ -159,10 +168,12 @@ FILTER = record_type(
     floats("first_rejected_n", 3),
     floats("fix_error_std", 3),  # of the slowly varying part of a fix's error
     floats("next_fix_error_std", 3),
-    # Process noise that the corrections call for: attitude, then velocity.
-    floats("noise_boost", 2),
-    floats("drift", 6),
-    floats("expected_drift", 6),
+    floats("fix_wander", 3),  # how many times its variance exceeds what the fixes say
+    # Process noise that the corrections call for, in the order of the states from velocity on.
+    floats("noise_boost", 4),
+    ("learnt_s",),
+    floats("drift", 12),
+    floats("expected_drift", 12),
     # Rest and flight.
     ("at_rest", "?"),
     ("cruising", "?"),
@@ -170,6 +181,7 @@ FILTER = record_type(
     ("rest_height",),
     ("airborne", "?"),
     ("wheel_speed",),
+    ("slow_wheel_speed",),
     ("barometer_origin",),
     # For the output.
     ("mode", "i8"),
@@ -240,12 +252,10 @@ MODEL = record_type(
     floats("default_std", AIDS),
     floats("least_std", AIDS),
     floats("start_noise", AIDS),
+    ("set_delay",),  # the part of gnss_delay by which fixes are late
     ("heading_offset",),
     floats("white_scale", 2),
     floats("walk_scale", 2),
     floats("vibration_share", 2),
-    floats("dynamics_noise", 2),
-    floats("vibration_walk", 2),
     ("motion_noise_scale",),
-    floats("k", 40),
 )

@@ -19,52 +19,10 @@ from imu_cal_nav.profile.noise import NoiseModel
 
 _GRAVITY_CORRELATION_S = 1000.0  # about 20 km at road speed
 _NAVIGATION_STATES = 9
-T = dict(
-    n0=0.01,
-    n1=0.1,
-    n2=1.0,
-    vg=0.1,
-    va=0.1,
-    dg=1e-3,
-    da=5e-3,
-    wg=0.0,
-    wa=0.0,
-    cg=0.5,
-    ca=0.5,
-    axis=0.1,
-    axisw=1e-4,
-    piv=1.0,
-    comp=0.005,
-    dw=1e-3,
-    wind=4.0,
-    windw=0.1,
-    dragw=1e-3,
-    dragow=1e-3,
-    asw=1.0,
-    wingw=1e-4,
-    k0=0.03,
-    k1=2.0,
-    k2=200.0,
-    k3=0.05,
-    k4=0.02,
-    k5=0.01,
-    k6=0.06,
-    k7=0.1,
-    k8=5.0,
-    k9=0.5,
-    k10=5.0,
-    k11=1.0,
-    k12=0.02,
-    k13=5.0,
-    k14=0.0,
-    k15=1.0,
-    k16=0.1,
-    k17=1.0,
-    k18=1.0,
-    k20=1.0,
-    k21=1.0,
-    k22=1.0,
-)
+_COUPLING_PER_SCALE_ERROR = 1.7, 0.4  # cross-axis errors of gyro and accelerometer
+_DELAY_WALK = 0.002  # s/√s
+# The mean square misfit assumed of no-sideslip, rotor drag and a wing before any is seen.
+_FIRST_MISFIT = [0.01, 0.1, 1.0]
 
 
 @dataclass(frozen=True)
@@ -148,18 +106,15 @@ def _set_behaviour(record: Record, settings: FusionSettings) -> None:
     record["white_scale"] = np.square([settings.gyro_noise_scale, settings.accel_noise_scale])
     record["walk_scale"] = np.square([settings.gyro_drift_scale, settings.accel_drift_scale])
     record["motion_noise_scale"] = settings.motion_model_noise_scale**2
-    record["vibration_share"] = np.square([T["vg"], T["va"]])
-    record["dynamics_noise"] = np.square([T["dg"], T["da"]])
-    record["vibration_walk"] = np.square([T["wg"], T["wa"]])
-    record["k"] = [T.get(f"k{i}", 0.0) for i in range(40)]
+    record["vibration_share"] = np.square(vehicle.vibration_share)
 
 
 def _set_aids(record: Record, settings: FusionSettings, aids: Collection[int]) -> None:
     record["enabled"][list(aids)] = True
-    # Factors on a stated variance, then the mean squares of motion models that have shown nothing.
-    record["start_noise"] = [1.0] * layout.NO_SIDESLIP + [T["n0"], T["n1"], T["n2"]]
+    record["start_noise"] = [1.0] * layout.NO_SIDESLIP + _FIRST_MISFIT
     record["max_latency"] = settings.max_latency
     record["accept_unknown_status"] = settings.accept_unknown_status
+    record["set_delay"] = max(settings.gnss_delay, 0.0)
     record["heading_offset"] = math.radians(settings.heading_offset_deg)
     delays = settings.gnss_delay, settings.gnss_delay + settings.gnss_velocity_delay
     for aid, delay in zip((layout.GNSS_POSITION, layout.GNSS_VELOCITY), delays, strict=True):
@@ -208,8 +163,8 @@ def _add_imu_states(
     states.constants["bias_axis"][:count] = biases.axis
     states.constants["bias_weight"][:count] = biases.weight
     # The accelerometers define the sensor frame, so only their three skews are unknown.
-    states.add("gyro_coupling", [T["cg"] * scale[:3].mean()] * 6)
-    states.add("accel_coupling", [T["ca"] * scale[3:].mean()] * 3)
+    states.add("gyro_coupling", [_COUPLING_PER_SCALE_ERROR[0] * scale[:3].mean()] * 6)
+    states.add("accel_coupling", [_COUPLING_PER_SCALE_ERROR[1] * scale[3:].mean()] * 3)
     if settings.gravity_anomaly_std:
         anomaly = [settings.gravity_anomaly_std] * 3
         states.add("gravity", anomaly, correlation_s=_GRAVITY_CORRELATION_S)
@@ -224,28 +179,25 @@ def _add_gnss_states(states: _States, settings: FusionSettings) -> None:
         states.add("lever_arm", [lever_arm_std] * 3)
     if settings.gnss_delay_std:
         std = settings.gnss_delay_std
-        states.add("delay", [std, std], walk=[T["dw"], 0.0])
+        states.add("delay", [std, std], walk=[_DELAY_WALK, 0.0])
 
 
 def _add_vehicle_states(states: _States, settings: FusionSettings) -> None:
+    """The aids that use these states say what each is."""
     if settings.vehicle == "car":
-        states.add("travel_axis", [T["axis"]] * 2, walk=T["axisw"])
-        states.add("pivot", np.array([1.0, 0.3, 0.5]) * T["piv"])
-        states.add("compliance", [T["comp"]] * 2)
+        states.add("travel_axis", [0.1, 0.1], walk=2.5e-4)  # rad
+        states.add("pivot", [1.0, 0.3, 0.5])  # m
+        states.add("compliance", [0.003, 0.003])  # rad per m/s²
     if settings.vehicle in ("multirotor", "plane"):
-        states.add("wind", [T["wind"]] * 2, walk=T["windw"])
+        states.add("wind", [4.0, 4.0], walk=0.1)  # m/s
     if settings.vehicle == "multirotor":
-        states.add(
-            "drag",
-            [0.15, 0.15, 0.02, 0.4, 0.4],
-            walk=[T["dragw"], T["dragw"], 0.0, T["dragow"], T["dragow"]],
-            start=[0.25, 0.25, 0.0, 0.0, 0.0],
-        )
+        # Linear in 1/s, quadratic in 1/m, and offsets in m/s².
+        std, start = [0.15, 0.15, 0.02, 0.4, 0.4], [0.25, 0.25, 0.0, 0.0, 0.0]
+        states.add("drag", std, walk=[1e-3, 1e-3, 0.0, 1e-3, 1e-3], start=start)
     if settings.vehicle == "plane":
-        states.add(
-            "wing", [0.1, 0.1, 5.0, 3.0, 0.5, 0.5], walk=[T["wingw"], T["wingw"], 0, 0, 0, 0]
-        )
-        states.add("airspeed", [30.0], walk=T["asw"], start=20.0)
+        # Sideways and upwards: trim angles, compliances in m, and arms in m.
+        states.add("wing", [0.1, 0.1, 5.0, 3.0, 0.5, 0.5], walk=[1e-4, 1e-4, 0, 0, 0, 0])
+        states.add("airspeed", [30.0], walk=2.0, start=20.0)  # m/s
 
 
 def _add_aid_states(states: _States, settings: FusionSettings, aids: Collection[int]) -> None:

@@ -31,12 +31,12 @@ def with_transforms(
     base_frame: str = "base_link",
 ) -> SettingsT:
     """Fill in the mounting and places that are not set, where transforms lead to their frames."""
-    by_child = {item.child.lstrip("/"): item for item in transforms if _is_usable(item)}
+    transforms = tuple(transforms)
     found: dict[str, Vector] = {}
-    if imu := _pose_in(base_frame, imu_frame, by_child):
+    if imu := pose_in(base_frame, imu_frame, transforms):
         roll, pitch, yaw = map(math.degrees, rpy_from_quat(imu[1]))
         found.update(imu_position=imu[0], imu_rpy_deg=(roll, pitch, yaw))
-    if antenna := _pose_in(base_frame, fix_frame, by_child):
+    if antenna := pose_in(base_frame, fix_frame, transforms):
         found.update(antenna_position=antenna[0])
     unset = {name: value for name, value in found.items() if getattr(settings, name) is None}
     return replace(settings, **unset)  # type: ignore[arg-type]
@@ -46,8 +46,12 @@ def _is_usable(transform: StaticTransform) -> bool:
     return math.isfinite(sum(transform.translation)) and 0.5 < math.hypot(*transform.quat_wxyz) < 2
 
 
-def _pose_in(base: str, frame: str, by_child: dict[str, StaticTransform]) -> Pose | None:
-    """A driver that names base_link itself as its frame has said nothing about where it is."""
+def pose_in(base: str, frame: str, transforms: Iterable[StaticTransform]) -> Pose | None:
+    """Return where a frame is in another, if transforms join them.
+
+    A frame has no pose in itself: a driver that names base_link has not said where it sits.
+    """
+    by_child = {item.child.lstrip("/"): item for item in transforms if _is_usable(item)}
     base, frame = base.lstrip("/"), frame.lstrip("/")
     root, (position, quat) = _from_root(frame, by_child)
     base_root, (base_position, base_quat) = _from_root(base, by_child)

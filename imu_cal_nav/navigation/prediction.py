@@ -24,6 +24,7 @@ from imu_cal_nav.navigation.layout import (
     ACCEL_BIAS,
     ACCEL_SCALE,
     ATTITUDE,
+    FIX_ERROR_S,
     GYRO_BIAS,
     GYRO_SCALE,
     POSITION,
@@ -86,7 +87,6 @@ def _hold_errors_still(nav: Record, model: Record, transition: Floats) -> None:
     gyro's vertical axis from its level ones. This is Barrau and Bonnabel's two-frame error.
     """
     turn_s = rotate(inverse(quat_at(nav["quat_ns"], 0)), vector_at(nav["correction"], ATTITUDE))
-    turn_s = scaled(turn_s, model["k"][20])
     for at in (GYRO_BIAS, ACCEL_BIAS, model["at_lever_arm"]):
         if at < len(transition):
             frame = turn_s if at <= ACCEL_BIAS else rotate(quat_at(nav["quat_bs"], 0), turn_s)
@@ -94,10 +94,6 @@ def _hold_errors_still(nav: Record, model: Record, transition: Floats) -> None:
             for row in range(GYRO_BIAS + 3):
                 slopes = transition[row if row < GYRO_BIAS else at + row - GYRO_BIAS]
                 put_vector(slopes, at, rotate(turn, vector_at(slopes, at)))
-    wind = model["at_wind"]
-    if wind < len(transition):
-        transition[wind, ATTITUDE + 2] = -nav["correction"][wind + 1] * model["k"][21]
-        transition[wind + 1, ATTITUDE + 2] = nav["correction"][wind] * model["k"][21]
 
 
 @kernel
@@ -135,7 +131,7 @@ def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats
     # The last velocity correction counts as motion. Successive matrices then describe one path,
     # and noise in the estimate cannot pass for a manoeuvre that reveals heading or delay.
     _add_column(transition, POSITION, model["at_delay"], vector_at(nav["correction"], VELOCITY))
-    jump = scaled(vector_at(nav["velocity_step_n"], 0), model["k"][22])
+    jump = vector_at(nav["velocity_step_n"], 0)
     schuler = nav["gravity_n"][2] * nav["per_metre"][0] * step
     for axis in range(3):
         along = unit(axis)
@@ -146,10 +142,12 @@ def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats
         _add_column(transition, VELOCITY, VELOCITY + axis, add(along, coriolis))
         transition[VELOCITY + axis, POSITION + axis] = schuler if axis < 2 else -2 * schuler
         _add_column(transition, ATTITUDE, ATTITUDE + axis, add(along, cross(turned, frame_rate)))
+        _velocity_error(transition, model["at_gravity"] + axis, turned, step)
+        if axis == 2 and nav["calm"] and not nav["aligned"]:
+            continue  # any level force is then an error of tilt, not a manoeuvre
         _velocity_error(transition, ATTITUDE + axis, cross(along, push), step)
         _add_column(transition, VELOCITY, ATTITUDE + axis, cross(along, jump))
         _add_column(transition, POSITION, ATTITUDE + axis, cross(turned, jump))
-        _velocity_error(transition, model["at_gravity"] + axis, turned, step)
 
     quat = quat_at(nav["mean_quat_ns"], 0)
     axes_n = (
@@ -186,11 +184,11 @@ def _other_rows(nav: Record, model: Record, noise: Record, step: float, transiti
         for column in range(model["bias_states"]):
             transition[first + row, first + column] = processes[row, column]
     for axis in range(3):
-        # A receiver that reports a better fix has shed its old error.
+        # A receiver that reports a far better fix has shed its old error.
         old, new = nav["fix_error_std"][axis], nav["next_fix_error_std"][axis]
-        kept = (new / old) ** 2 if new < old else 1.0
+        kept = (new / old) ** 2 if new < 0.3 * old else 1.0
         state = model["at_fix_error"] + axis
-        transition[state, state] = kept * math.exp(-step / model["k"][2])
+        transition[state, state] = kept * math.exp(-step / FIX_ERROR_S)
 
 
 @kernel

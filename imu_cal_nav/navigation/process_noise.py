@@ -23,6 +23,8 @@ _BLIND_ACCEL, _BLIND_TILT_RATE, _BLIND_YAW_RATE = 2.0, 0.05, 0.3
 _BLIND_LIMIT_S = 30.0
 _BLIND_TILT_LIMIT = 0.3  # rad
 _DROPOUT_PERIODS = 3.0
+_DYNAMICS_NOISE = (3e-4, 3e-3)  # √s: white noise per rad/s of turning and per m/s² of acceleration
+_FORGETTING_S = 150.0
 
 
 @kernel
@@ -43,9 +45,14 @@ def add_process_noise(
             cov[first + row, first + column] += driving[row, column]
     for axis in range(3):
         state = model["at_fix_error"] + axis
-        kept = transition[state, state] * nav["fix_error_std"][axis]
-        nav["fix_error_std"][axis] = nav["next_fix_error_std"][axis]
-        cov[state, state] += max(nav["fix_error_std"][axis] ** 2 - kept**2, 0.0)
+        kept, stated = transition[state, state] ** 2, nav["next_fix_error_std"][axis] ** 2
+        left = kept * nav["fix_error_std"][axis] ** 2
+        added = max(stated - left, (1 - kept) * stated)
+        nav["fix_error_std"][axis] = math.sqrt(left + added)
+        cov[state, state] += added
+        if is_aided(nav):  # a receiver's error is not stationary: old fixes must lose their say
+            forgotten = stated / nav["fix_wander"][axis] * step / _FORGETTING_S
+            cov[POSITION + axis, POSITION + axis] += forgotten
 
 
 @kernel
@@ -63,7 +70,7 @@ def _add_sensor_noise(nav: Record, cov: Floats, model: Record, noise: Record, ti
     step, period = tick["duration"], tick["period"]
     quat, force_n = quat_at(nav["mean_quat_ns"], 0), vector_at(nav["mean_force_n"], 0)
     rate_n, accel_n = rotate(quat, vector_at(nav["mean_rate_s"], 0)), nav["past_accel_n"][0]
-    dynamics = dot(rate_n, rate_n), norm(vector_at(accel_n, 0)) ** 2
+    dynamics = norm(rate_n), norm(vector_at(accel_n, 0))
     for axis in range(6):
         triad, along = axis // 3, rotate(quat, unit(axis % 3))
         white, walk = noise["white"][axis], noise["walk"][axis]
@@ -72,10 +79,11 @@ def _add_sensor_noise(nav: Record, cov: Floats, model: Record, noise: Record, ti
             # What the bench model puts into the second differences is not vibration.
             bench = white + 10 / 3 * quantisation / period
             vibration = max(tick["vibration"][axis] * period - bench, 0.0)
-            white += model["vibration_share"][triad] * vibration
-            white += model["dynamics_noise"][triad] * dynamics[triad]
-            white *= nav["noise_boost"][triad]
-            walk += model["vibration_walk"][triad] * vibration
+            shaken = model["vibration_share"][triad] * vibration
+            shaken += (_DYNAMICS_NOISE[triad] * dynamics[triad]) ** 2
+            boost = nav["noise_boost"][1 - triad]
+            white = white * max(boost, 1.0) + shaken * boost
+            walk *= nav["noise_boost"][2 + triad]
         at = VELOCITY if triad else ATTITUDE
         _add_block(cov, at, along, at, along, white * model["white_scale"][triad] * step)
         cov[GYRO_BIAS + axis, GYRO_BIAS + axis] += walk * model["walk_scale"][triad] * step
@@ -109,23 +117,3 @@ def _add_gap_noise(nav: Record, tick: Record) -> None:
         pending[ATTITUDE + axis] += (tilt if axis < 2 else _BLIND_YAW_RATE * blind) ** 2
     if gap > 0:
         nav["velocity_known"] = False
-
-
-@kernel
-def learn_process_noise(nav: Record, cov: Floats, prior: Floats, model: Record) -> None:
-    """Raise the noise while corrections keep pushing one way, and lower it when they stop.
-
-    In a consistent filter corrections are white, so their running sum has the variance that the
-    updates took out of the covariance. A larger sum means that the IMU errs more than modelled.
-    """
-    keep = 1 - 0.1 / model["k"][13]
-    for index in range(6):
-        triad = index // 3
-        state = (VELOCITY if triad else ATTITUDE) + index % 3
-        removed = prior[state, state] - cov[state, state]
-        nav["drift"][index] = keep * nav["drift"][index] + nav["correction"][state]
-        nav["expected_drift"][index] = keep * keep * nav["expected_drift"][index] + removed
-        if nav["aligned"] and is_aided(nav) and nav["expected_drift"][index] > 0 and index != 2:
-            excess = min(nav["drift"][index] ** 2 / nav["expected_drift"][index], 9.0) - 1
-            boost = nav["noise_boost"][triad] * math.exp(model["k"][14] * excess)
-            nav["noise_boost"][triad] = min(max(boost, model["k"][15]), 1e4)

@@ -58,7 +58,9 @@ def start_filter(
         status = nav["aids"][aid]
         status["last_fused"] = status["last_tried"] = -math.inf
         put_vector(status["noise"], 0, scaled((1.0, 1.0, 1.0), model["start_noise"][aid]))
-    nav["noise_boost"][0] = nav["noise_boost"][1] = 1.0
+    for block in range(4):
+        nav["noise_boost"][block] = 1.0
+    put_vector(nav["fix_wander"], 0, (1.0, 1.0, 1.0))
     nav["rest_height"] = math.nan
 
     height = 0.0 if math.isnan(fix["value"][2]) else fix["value"][2]

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from imu_cal_nav.navigation import layout
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel
 
-_GYRO = AxisNoise(white=2e-4, random_walk=2e-5, turn_on_bias=0.03, scale_error=0.01)
-_ACCEL = AxisNoise(white=3e-3, random_walk=5e-4, turn_on_bias=0.2, scale_error=0.01)
+_GYRO = AxisNoise(white=3e-4, random_walk=3e-5, turn_on_bias=0.03, scale_error=0.007)
+_ACCEL = AxisNoise(white=6e-3, random_walk=5e-4, turn_on_bias=0.2, scale_error=0.007)
 UNKNOWN_MEMS = NoiseModel(gyro=(_GYRO,) * 3, accel=(_ACCEL,) * 3)
+
+# The share of vibration, in amplitude, that sampling turns into noise: gyro, then accelerometer.
+# Road shocks are broadband and alias readily; a rotor's tones mostly average out.
+_SHOCKS, _TONES = (0.2, 0.2), (0.04, 0.1)
 
 
 @dataclass(frozen=True)
@@ -17,11 +21,12 @@ class Vehicle:
     code: int
     lever_arm_std: float  # m
     start_tilt_std: float  # rad: how far its own acceleration can mislead the first levelling
+    vibration_share: tuple[float, float]
 
 
 VEHICLE_PRIORS = {
-    "car": Vehicle(layout.CAR, lever_arm_std=0.5, start_tilt_std=0.12),
-    "multirotor": Vehicle(layout.MULTIROTOR, lever_arm_std=0.1, start_tilt_std=0.2),
-    "plane": Vehicle(layout.PLANE, lever_arm_std=0.2, start_tilt_std=0.35),
-    "free": Vehicle(layout.FREE, lever_arm_std=0.3, start_tilt_std=0.2),
+    "car": Vehicle(layout.CAR, 0.5, 0.12, _SHOCKS),
+    "multirotor": Vehicle(layout.MULTIROTOR, 0.1, 0.2, _TONES),
+    "plane": Vehicle(layout.PLANE, 0.2, 0.35, _TONES),
+    "free": Vehicle(layout.FREE, 0.3, 0.2, _SHOCKS),
 }

@@ -13,9 +13,11 @@ from imu_cal_nav.navigation.aids.body_velocity import (
     rate_b,
     velocity_b,
 )
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, unit
+from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, set_model_variance, unit
 from imu_cal_nav.navigation.layout import FIXED_WING, Record
 
+_LEAST_STD = 1.0  # m/s
+_GUST_TICKS = 20.0
 _STALL_SPEED = 6.0  # m/s, below that of any wing
 _STALL_ANGLE = 0.6  # tangent of the flow angle
 
@@ -43,9 +45,7 @@ def fuse_fixed_wing(nav: Record, cov: Floats, model: Record) -> None:
     add_velocity_slopes(nav, model, 2, unit(0))
     nav["jacobian"][2, model["at_airspeed"]] = -1.0
     for row in range(3):
-        scatter = model["k"][10] * nav["aids"][FIXED_WING]["noise"][row]
-        nav["variance"][row] = (model["k"][9] ** 2 + scatter) * model["motion_noise_scale"]
-    nav["variance"][2] *= model["k"][11]
-    nav["variance"][1] *= model["k"][18]
+        set_model_variance(nav, model, FIXED_WING, row, _LEAST_STD, _GUST_TICKS)
+        nav["variance"][row] *= 1 + row  # the pilot works on lift and speed, but not on sideslip
     fuse(nav, cov, FIXED_WING, model["gate"], 0.0)
-    learn_scatter(nav, FIXED_WING, 0.01)
+    learn_scatter(nav, FIXED_WING)

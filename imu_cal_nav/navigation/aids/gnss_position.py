@@ -28,11 +28,15 @@ from imu_cal_nav.navigation.layout import (
     GNSS_POSITION,
     POSITION,
     VELOCITY,
+    WHEEL_SPEED,
     Record,
 )
 
 _PATIENCE_S = 3.0  # of rejecting every fix, before the fixes are believed instead
-_LARGEST_WHITE_SHARE = 25.0
+_LEAST_WHITE_SHARE, _LARGEST_WHITE_SHARE = 0.25, 25.0
+_LARGEST_WANDER = 40.0
+_STAMP_JITTER_S = 0.002
+_HARMLESS = 0.05  # m: an error that no fix is rejected for
 _CLIMB_STD = 5.0  # m/s
 _LONGEST_JUMP = 5000.0  # m: further than this, the filter starts afresh
 
@@ -46,7 +50,9 @@ def note_fix_quality(nav: Record, fix: Record) -> None:
             # Until the white share is learnt, the whole error may be slow as well.
             learnt = status["fused"] / (status["fused"] + 100.0)
             slow_share = max(1 - learnt * status["noise"][axis], 0.1)
-            nav["next_fix_error_std"][axis] = fix["std"][axis] * math.sqrt(slow_share)
+            nav["next_fix_error_std"][axis] = fix["std"][axis] * math.sqrt(
+                slow_share * nav["fix_wander"][axis]
+            )
 
 
 @kernel
@@ -66,18 +72,43 @@ def fuse_fix(nav: Record, cov: Floats, model: Record, fix: Record) -> None:
             predicted = offset[axis] - age * velocity[axis] + nav["state"][slow_error]
             nav["residual"][axis] = measured[axis] - predicted
             nav["variance"][axis] = fix["std"][axis] ** 2 * nav["aids"][aid]["noise"][axis]
+            nav["variance"][axis] += (_STAMP_JITTER_S * antenna_velocity[axis]) ** 2
+            nav["slack"] = max(nav["slack"], fix["std"][axis] ** 2, _HARMLESS**2)
             slopes = nav["jacobian"][axis]
             slopes[POSITION + axis], slopes[VELOCITY + axis], slopes[slow_error] = 1.0, -age, 1.0
             slopes[model["at_delay"]] = -antenna_velocity[axis]
             add_to_row(nav, axis, ATTITUDE, cross(offset, along))
             add_to_row(nav, axis, model["at_lever_arm"], rotate(quat_bn, along))
         if fuse(nav, cov, aid, model["gate"], 1.0):
-            learn_white_noise(nav, aid, model["k"][3], model["k"][4], _LARGEST_WHITE_SHARE)
+            learn_white_noise(nav, aid, 0.05, _LEAST_WHITE_SHARE, _LARGEST_WHITE_SHARE)
+            _learn_wander(nav, aid, first, end)
         else:
             _consider_reset(nav, aid, first, end)
     last_height = max(nav["aids"][GNSS_HEIGHT]["last_tried"], nav["aids"][BAROMETER]["last_tried"])
     if nav["time"] - last_height > _PATIENCE_S:
         _damp_climb(nav, cov)
+
+
+@kernel
+def _learn_wander(nav: Record, aid: int, first: int, end: int) -> None:
+    """Innovations that keep their sign from fix to fix show more wander than is allowed for."""
+    status, likeness = nav["aids"][aid], 0.0
+    for axis in range(first, end):
+        new, old = status["innovation"][axis], status["last_innovation"][axis]
+        if math.isnan(old):
+            return
+        likeness += (
+            new
+            * old
+            / (status["innovation_std"][axis] ** 2 + (new**2 + old**2) / 4)
+            / (end - first)
+        )
+    # Wander cannot be told from the IMU's drift unless the wheels vouch for the velocity.
+    if nav["time"] - nav["aids"][WHEEL_SPEED]["last_fused"] > 1.0:
+        likeness = -0.1
+    wander = nav["fix_wander"][first] * math.exp(0.1 * likeness)
+    for axis in range(first, end):
+        nav["fix_wander"][axis] = min(max(wander, 1.0), _LARGEST_WANDER)
 
 
 @kernel
@@ -121,6 +152,6 @@ def _consider_reset(nav: Record, aid: int, first: int, end: int) -> None:
         nav["resets"] += 1
         if drift_variance > 0.25:
             nav["velocity_known"] = False
-            nav["doubt"] += 1
+            nav["doubt"] += 1 if nav["proven"] else math.inf
     if offset > _LONGEST_JUMP**2 and aid == GNSS_POSITION:
         nav["doubt"] = math.inf

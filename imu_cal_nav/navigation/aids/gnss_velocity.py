@@ -6,8 +6,19 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, inverse, norm, rotate
 from imu_cal_nav.navigation.aids.antenna import attitude, look_back, mean_rate_n
-from imu_cal_nav.navigation.kalman import add_to_row, begin, fuse, learn_white_noise, unit
+from imu_cal_nav.navigation.kalman import (
+    add_to_row,
+    begin,
+    fuse,
+    learn_white_noise,
+    rejected_for,
+    unit,
+)
 from imu_cal_nav.navigation.layout import ATTITUDE, GNSS_VELOCITY, VELOCITY, Record
+
+_PATIENCE_S = 1.5  # of rejections, before a filter that has proved nothing starts afresh
+_SMOOTHING_S = 0.05
+_REVEALING_ACCEL = 0.3  # m/s²: less is mostly noise, and would teach a false delay
 
 
 @kernel
@@ -18,7 +29,7 @@ def fuse_gnss_velocity(nav: Record, cov: Floats, model: Record, measurement: Rec
     _, change, accel = look_back(nav, model, age)
     quat_bn, rate = inverse(attitude(nav)), mean_rate_n(nav)
     # Receivers smooth their velocity, which costs more the harder the vehicle accelerates.
-    smoothing_variance = (model["k"][12] * norm(accel)) ** 2
+    smoothing_variance = (_SMOOTHING_S * norm(accel)) ** 2
     begin(nav)
     for axis in range(3):
         if math.isnan(measurement["value"][axis]):
@@ -29,9 +40,15 @@ def fuse_gnss_velocity(nav: Record, cov: Floats, model: Record, measurement: Rec
         nav["variance"][axis] = stated + smoothing_variance
         slopes = nav["jacobian"][axis]
         slopes[VELOCITY + axis] = 1.0
-        if norm(accel) > 0.3 and nav["aligned"]:
+        if norm(accel) > _REVEALING_ACCEL and nav["aligned"]:
             slopes[at_delay] = slopes[at_delay + 1] = -accel[axis]
+        elif at_delay < len(cov):
+            both = cov[at_delay, at_delay] + 2 * cov[at_delay, at_delay + 1]
+            nav["variance"][axis] += (both + cov[at_delay + 1, at_delay + 1]) * accel[axis] ** 2
+        nav["slack"] = max(nav["slack"], measurement["std"][axis] ** 2)
         add_to_row(nav, axis, ATTITUDE, cross(change, along))
         add_to_row(nav, axis, model["at_lever_arm"], rotate(quat_bn, cross(along, rate)))
-    fuse(nav, cov, GNSS_VELOCITY, model["gate"], 1.0)
-    learn_white_noise(nav, GNSS_VELOCITY, model["k"][3], model["k"][16], 100.0)
+    if fuse(nav, cov, GNSS_VELOCITY, model["gate"], 1.0):
+        learn_white_noise(nav, GNSS_VELOCITY, 0.05, 0.04, 100.0)
+    elif rejected_for(nav, GNSS_VELOCITY) > _PATIENCE_S and not nav["proven"]:
+        nav["doubt"] = math.inf

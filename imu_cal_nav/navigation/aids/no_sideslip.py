@@ -8,8 +8,11 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import add, dot
 from imu_cal_nav.navigation.aids.body_velocity import add_axle_slopes, axle_velocity_b, force_b
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, unit
+from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, set_model_variance, unit
 from imu_cal_nav.navigation.layout import NO_SIDESLIP, Record
+
+_LEAST_STD = 0.015  # m/s
+_MISFIT_TICKS = 2.0
 
 
 @kernel
@@ -22,12 +25,9 @@ def fuse_no_sideslip(nav: Record, cov: Floats, model: Record) -> None:
         load = force[1 - row]
         across = add(unit(1 + row), (-state[angle] - state[compliance] * load, 0.0, 0.0))
         nav["residual"][row] = -dot(across, velocity)
-        scatter = model["k"][1] * nav["aids"][NO_SIDESLIP]["noise"][row]
-        nav["variance"][row] = (model["k"][0] ** 2 + scatter) * model["motion_noise_scale"]
-        if row == 1:
-            nav["variance"][row] *= model["k"][17]
+        set_model_variance(nav, model, NO_SIDESLIP, row, _LEAST_STD, _MISFIT_TICKS)
         add_axle_slopes(nav, model, row, across)
         nav["jacobian"][row, angle] = -velocity[0]
         nav["jacobian"][row, compliance] = -velocity[0] * load
     fuse(nav, cov, NO_SIDESLIP, model["gate"], 0.2)
-    learn_scatter(nav, NO_SIDESLIP, 0.01)
+    learn_scatter(nav, NO_SIDESLIP)

@@ -25,6 +25,8 @@ from imu_cal_nav.navigation.layout import (
 
 _VELOCITY_STD = 0.02  # m/s: rocking on the suspension
 _LARGEST_SPEED_STD = 0.7  # m/s
+_QUIET_RATE, _QUIET_FORCE = 0.01, 0.06  # rad/s and m/s², between means of one tick
+_SLOW = 0.4  # m/s
 _AGREEMENT = 3.5  # σ
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
 _WANDER_LIMIT = 1.5  # σ, of the fixes' recent innovations on average
@@ -34,10 +36,14 @@ _WANDER_LIMIT = 1.5  # σ, of the fixes' recent innovations on average
 def fuse_rest(nav: Record, cov: Floats, model: Record, noise: Record, tick: Record) -> None:
     """Decide whether the vehicle is at rest, and if so fuse that."""
     was_at_rest, nav["at_rest"] = nav["at_rest"], False
-    if not _is_quiet(model, tick):
+    unrest = _unrest(model, tick)
+    if unrest > 1:
         nav["cruising"], nav["rest_wander"] = False, 0.0
         return
     if _wheels_turn(nav) or _fixes_wander(nav, was_at_rest):
+        return
+    # A slow roll can be nearly as quiet as rest, so then the estimate must be slow as well.
+    if unrest > 0.5 and norm(vector_at(nav["velocity_n"], 0)) > _SLOW:
         return
     _set_zero_velocity(nav)
     for axis in range(3):
@@ -58,10 +64,11 @@ def fuse_rest(nav: Record, cov: Floats, model: Record, noise: Record, tick: Reco
 
 
 @kernel
-def _is_quiet(model: Record, tick: Record) -> bool:
+def _unrest(model: Record, tick: Record) -> float:
+    """Return how much the IMU moves, where 1 is the most that a vehicle at rest may show."""
     if model["vehicle"] != CAR and tick["vibration"][5] > _ROTOR_VIBRATION:
-        return False
-    return bool(tick["unrest"][0] < model["k"][5] and tick["unrest"][1] < model["k"][6])
+        return math.inf
+    return max(tick["unrest"][0] / _QUIET_RATE, tick["unrest"][1] / _QUIET_FORCE)
 
 
 @kernel

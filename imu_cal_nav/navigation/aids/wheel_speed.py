@@ -12,12 +12,19 @@ from imu_cal_nav.navigation.kalman import begin, fuse, learn_white_noise
 from imu_cal_nav.navigation.layout import WHEEL_SPEED, Record
 
 _TIMING_STD_S = 0.05  # wheel speeds are averages, and are stamped loosely
+_SLIP_READINGS = 4.0  # that share one error
+_SMOOTHING = 0.1
+_FIRST_WANDER = 10.0  # with wheels to lean on, fixes are doubted until they prove steady
 
 
 @kernel
 def fuse_wheel_speed(nav: Record, cov: Floats, model: Record, measurement: Record) -> None:
     """Fuse one speed."""
-    nav["wheel_speed"] = measurement["value"][0]
+    nav["wheel_speed"], status = measurement["value"][0], nav["aids"][WHEEL_SPEED]
+    weight = _SMOOTHING if status["fused"] and nav["wheel_speed"] else 1.0
+    nav["slow_wheel_speed"] += weight * (nav["wheel_speed"] - nav["slow_wheel_speed"])
+    if status["fused"] == 0:
+        nav["fix_wander"][0] = nav["fix_wander"][1] = _FIRST_WANDER
     if not nav["velocity_known"]:
         return
     forward_n = rotate(mean_attitude(nav), (1.0, 0.0, 0.0))
@@ -28,9 +35,9 @@ def fuse_wheel_speed(nav: Record, cov: Floats, model: Record, measurement: Recor
     begin(nav)
     nav["residual"][0] = measurement["value"][0] - scale * speed
     stated = measurement["std"][0] ** 2 * nav["aids"][WHEEL_SPEED]["noise"][0]
-    nav["variance"][0] = stated + (_TIMING_STD_S * accel) ** 2
+    nav["variance"][0] = (stated + (_TIMING_STD_S * accel) ** 2) * _SLIP_READINGS
     add_axle_slopes(nav, model, 0, (scale, 0.0, 0.0))
-    # The measured speed is exactly 0 at rest, where the estimate's noise would teach a scale.
-    nav["jacobian"][0, model["at_wheel_scale"]] = speed if measurement["value"][0] else 0.0
+    # Against the estimated speed, whose error is in the residual too, the scale would creep.
+    nav["jacobian"][0, model["at_wheel_scale"]] = nav["slow_wheel_speed"] / scale
     fuse(nav, cov, WHEEL_SPEED, model["gate"], 0.5)
     learn_white_noise(nav, WHEEL_SPEED, 0.02, 1.0, 100.0)
