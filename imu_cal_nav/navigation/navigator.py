@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.jit import specialised
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation import engine, estimate, layout
 from imu_cal_nav.navigation.admission import fix_fault
@@ -45,15 +47,13 @@ class Navigator:
         self._estimate = self._estimates[0]
         self._incoming = np.zeros(_WAITING, layout.MEASUREMENT)
         self._waiting = self._nothing = self._incoming[:0]
+        self._feed = engine.feed
         self._imu_ns: int | None = None
         self._hint: tuple[float, float] | None = None
 
     def warm_up(self) -> None:
         """Compile or load the kernels now rather than at the first sample."""
-        stamps = self._stamps[:0]
-        engine.feed(
-            self._memory, stamps, self._readings, self._nothing, stamps, self._estimates, False
-        )
+        self._feed = specialised(engine.feed, *self._arguments())
         fix_fault(0.0, 0.0, 0.0, False)
         self._checks.warm_up()
 
@@ -66,15 +66,7 @@ class Navigator:
         """
         self._stamps[0] = self._imu_ns = stamp_ns
         self._reading[:] = (*gyro, *accel, temperature)
-        _, taken, written, jumped_back = engine.feed(
-            self._memory,
-            self._stamps,
-            self._readings,
-            self._waiting,
-            self._stamps,
-            self._estimates,
-            False,
-        )
+        _, taken, written, jumped_back = self._feed(*self._arguments())
         if taken:
             self._waiting = self._nothing
         if jumped_back:
@@ -145,6 +137,10 @@ class Navigator:
         """Return the faults found since the last call, each with its remedy."""
         of_clock, self._clock.warnings = self._clock.warnings, []
         return of_clock + self._checks.new_warnings()
+
+    def _arguments(self) -> tuple[Any, ...]:
+        stamps = self._stamps
+        return self._memory, stamps, self._readings, self._waiting, stamps, self._estimates, False
 
     def _on_imu_clock(self, stamp_ns: int) -> int:
         return stamp_ns if self._imu_ns is None else self._clock.mended(stamp_ns, self._imu_ns)
