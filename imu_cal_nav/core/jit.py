@@ -83,3 +83,10 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_DIR = saved
     route_inner_calls(dispatcher, _OPTIONS)
     return cast(Function, dispatcher)
+
+
+def specialised(function: Function, *example: Any) -> Function:
+    """Compile a kernel for arguments of exactly these types, and skip checking them on each call."""
+    if not hasattr(function, "compile"):
+        return function
+    return cast(Function, function.compile(tuple(map(numba.typeof, example))))

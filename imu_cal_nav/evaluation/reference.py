@@ -67,7 +67,8 @@ class Reference(Series):
             return 0
         found = run.status.estimated.get("gnss_delay")
         # Where fixes seem early, the engine has already moved its output onto their clock.
-        delay = max(run.settings.gnss_delay, found.value[0] if found else -np.inf)
+        given = run.settings.gnss_delay
+        delay = max(min(given, 0.0), found.value[0]) if found else given
         return round(delay * NS_PER_S)
 
     def errors(self, run: FusionRun, track: Trajectory) -> Errors:

@@ -12,7 +12,7 @@ from rclpy.serialization import deserialize_message
 from imu_cal_nav.core.samples import NS_PER_S, StaticTransform
 from imu_cal_nav.navigation.foreign_odom import ForeignOdom
 from imu_cal_nav.navigation.local_frames import LocalFrames
-from imu_cal_nav.navigation.mounting import _pose_in
+from imu_cal_nav.navigation.mounting import pose_in
 from imu_cal_nav.navigation.poses import chain, link
 from imu_cal_nav.nodes.cdr import Transform
 from imu_cal_nav.nodes.diagnostics import ERROR, OK, WARN, Status
@@ -124,7 +124,7 @@ class Transforms:
             return
         pose[3:] /= math.hypot(*pose[3:])
         if child != self._base:  # such as base_footprint
-            if not (fixed := _pose_in(child, self._base, self.static)):
+            if not (fixed := pose_in(child, self._base, self.static.values())):
                 return
             position, (w, x, y, z) = fixed
             chain(pose, np.array([*position, x, y, z, w]), pose)
