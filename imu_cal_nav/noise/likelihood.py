@@ -21,7 +21,8 @@ class Likelihood:
     def __init__(self, measured: Floats, scatter: Floats, model_error: Floats) -> None:
         """Take variances, and their relative covariance from chance and from the model's form."""
         self.measured = measured
-        self._centre = 1 - np.minimum(np.diag(scatter), 2.0) / 9
+        # Half way from the cube root's mean to 1, since minimising χ² leans to large models.
+        self._centre = 1 - np.minimum(np.diag(scatter), 2.0) / 18
         covariance = (scatter + _NUGGET * np.diag(np.diag(scatter)) + model_error) / 9
         root = np.linalg.cholesky(covariance)
         self._whiten = solve_triangular(root, np.eye(len(root)), lower=True)
