@@ -29,6 +29,7 @@ START, GEOMETRY, GEOMETRY_AND_NOISE = "start", "geometry", "geometry_and_noise"
 
 _FAR_OFFSET_S = 0.4  # nearly as far as the filter's own estimate of the delay reaches
 _TIE = 1.05
+_START_UP_S = 4.0  # the first innovations are large whatever the geometry, and would swamp the rest
 _TOLERATED_DISHONESTY = np.log(1.5)
 
 
@@ -139,7 +140,8 @@ def _predicts_better(
 
     def surprise_with(settings: FusionSettings) -> float:
         surveys = workers("judging", survey, [(r, settings, profile) for r in recordings])
-        return surprise(np.concatenate([item.aid_log for item in surveys]))
+        logs = [item.aid_log[item.aid_log["time"] > _START_UP_S] for item in surveys]
+        return surprise(np.concatenate(logs))
 
     return surprise_with(challenger) < surprise_with(holder)
 

@@ -83,7 +83,7 @@ def split(
             )
         if min(fitted.independent, judged.independent) >= _LEAST_OUTAGES:
             return duration_s, fitted, judged
-    needed_s = SETTLE_S + (_LEAST_OUTAGES + 1) * max(duration_s, 10.0) / (1 - FITTED_SHARE)
+    needed_s = SETTLE_S + (_LEAST_OUTAGES + 2) * max(duration_s, 10.0) / (1 - FITTED_SHARE)
     raise InputError(
         f"{surveys[0].name}: too short to fit on some outages of {duration_s:g} s and judge on "
         f"others; give about {needed_s:.0f} s in motion with fixes, or more recordings"

@@ -149,5 +149,5 @@ def test_the_start_is_kept_unless_it_is_beaten(name, challenger, predicts_better
 def test_a_short_recording_is_refused_with_the_length_needed(cli, tmp_path):
     cli("simulate", "car", "--duration", 60, "--imu-rate", 50, "-o", tmp_path)
     done = cli("tune", tmp_path / "imu.csv", tmp_path / "gnss.csv", "-o", tmp_path / "p.yaml")
-    assert done.status == 2 and "give about 130 s" in done.err
+    assert done.status == 2 and "give about 155 s" in done.err
     assert not (tmp_path / "p.yaml").exists()
