@@ -141,7 +141,7 @@ class BaseNode(Node, Generic[SettingsT]):
         inputs = [status for item in self._inputs if (status := item.check())]
         for status in inputs:
             if status.level != OK:
-                self.warn(status.message, key=status.name)
+                self.warn(status.message)
         statuses = [*self.diagnose(), *inputs]
         if statuses and self._diagnostics.wanted():
             name = self.get_fully_qualified_name().lstrip("/")

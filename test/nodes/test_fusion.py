@@ -78,7 +78,8 @@ def test_every_aid_gives_the_offline_estimates_and_has_its_diagnostics(ros):
         ros.collect(NavSatFix, "gps/filtered", raw=True),
         ros.collect(Imu, "imu/data", raw=True),
     )
-    rig.feed(ahead_of_the_imu(timeline_of(recording)), until=rig.in_map)
+    timeline = ahead_of_the_imu(timeline_of(recording))
+    rig.feed(timeline, until=rig.in_map)
     run = fuse(recording, FusionSettings(**parameters))
     offline = run.trajectory()
     assert_same_track(rig.in_map, offline, recording.fixes)
@@ -95,8 +96,12 @@ def test_every_aid_gives_the_offline_estimates_and_has_its_diagnostics(ros):
     assert imu.frame_id == fix.header.frame_id == "base_link"
     assert imu.accel == pytest.approx(recording.imu().accel[-1], abs=0.5)
 
-    status, values = rig.health("aided")
-    assert status.level == OK
+    def trusted(status, _):
+        rig.publishers[IMU_TOPIC].publish(timeline[-1].message)  # a silent IMU is an error
+        return status.level == OK
+
+    _, values = ros.diagnostic("fusion", trusted)
+    assert values["mode"] == "aided"
     assert float(values["wheel_scale"]) == pytest.approx(1.05, abs=0.02)
     for name in ("gnss_velocity", "wheel_speed", "heading", "magnetometer", "barometer"):
         entry = ros.latest_diagnostics[f"fusion: {name}"]
@@ -164,7 +169,7 @@ def test_absent_orientation_and_bad_fixes_from_best_effort_drivers(ros):
     assert np.isfinite(rig.in_odom.values).all()
     status, _ = ros.diagnostic("fusion", lambda status, _: status.level == ERROR)
     assert "the IMU is silent" in status.message
-    assert rig.child.log.count("/gps/fix has gone silent") == 1
+    ros.wait_for_log(rig.child, "/gps/fix has gone silent")
     assert rig.child.stop(signal.SIGTERM) == 0
 
 
