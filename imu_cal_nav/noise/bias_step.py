@@ -125,7 +125,9 @@ def _learn(est: Record) -> None:
                     _interrupt(est, MOVING)
                     return
             update(belief[triad], link, innovation, variance)
-    if est["time"] - est["belief_time"][NEWER] >= _CHECKPOINT_S:
+    # Sooner at first, so that a short rest is not unlearnt whole.
+    spacing = min(_CHECKPOINT_S, (est["time"] - est["steady_since"]) / 3)
+    if est["time"] - est["belief_time"][NEWER] >= spacing:
         copy_belief(est["beliefs"][NEWER], est["beliefs"][OLDER])
         copy_belief(belief, est["beliefs"][NEWER])
         est["belief_time"][OLDER] = est["belief_time"][NEWER]

@@ -80,7 +80,15 @@ def rank_processes(fit: TermFit) -> list[Candidate]:
     distinct: dict[tuple[str, str], Candidate] = {}
     for candidate in sorted((judge.candidate(*item) for item in found), key=lambda c: c.score):
         distinct.setdefault((candidate.name, candidate.method), candidate)
-    return [*distinct.values(), judge.candidate(constant, _FROM_BOUND)]
+    ranked = [*distinct.values(), judge.candidate(constant, _FROM_BOUND)]
+    best = ranked[0]
+    if not (
+        fit.shape.markov_time or {"random_walk", "combined"} & {s.kind for s in best.processes}
+    ):
+        # The curve has not turned down, so the drift goes on: a walk takes over where it ends.
+        size = math.sqrt(3 * fit.variance()[-1] / fit.curve.duration)
+        ranked.insert(0, judge.candidate(best.processes + _walk(size), f"{best.method}, continued"))
+    return ranked
 
 
 class _Judge:

@@ -208,3 +208,10 @@ def test_any_process_has_a_markov_equivalent():
     )
     axis = AxisNoise(processes=(*markov(3.0, 40.0, "gauss_markov_2"), walk, constant))
     assert markov_equivalent(axis) == pytest.approx((9, 40, 4, 25))
+
+
+def test_a_rest_of_three_seconds_is_worth_something():
+    imu = consumer(10)
+    imu.gyro[300:, 2] += 0.2
+    rows = BiasFilter(profile=CONSUMER).add_series(imu)
+    assert rows[-1, :3] == pytest.approx(BIAS, abs=5e-4)

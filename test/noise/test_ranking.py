@@ -71,3 +71,12 @@ def test_ranking_does_without_pywavelets(monkeypatch):
     methods = {item.method for item in ranked}
     assert "autocorrelation, low-pass" in methods
     assert "autocorrelation, wavelet" not in methods
+
+
+def test_a_floor_that_outlasts_the_recording_is_continued():
+    fit = fit_of(AxisNoise(white=0.5, bias_instability=0.1), count=5000)
+    best = rank_processes(fit)[0]
+    assert best.method.endswith("continued")
+    assert best.processes[-1].kind == "random_walk"
+    walk = drift_variance(best.processes[-1:], np.array([fit.curve.duration]))
+    assert np.sqrt(walk) == pytest.approx(0.664 * 0.1, rel=0.5)  # it meets the true floor there
