@@ -98,7 +98,9 @@ def try_to_rest(est: Record) -> int:
     allowed = _BIAS_SIGMAS * math.sqrt(max(turn_variance, tilt_squared / 2 if first else 0.0))
     allowed += est["max_drift"] * min((est["time"] - est["left_rest"]) / _DRIFT_TIME, 1.0)
     still_turning = turn * est["turn_rate"] > 0.5 * est["turn_rate"] ** 2
-    if not est["trusting"] and (still_turning or abs(turn) > allowed):
+    # Temperature shifts the horizontal gyros too, which a turn does not.
+    warming = tilt_squared > max(4 * tilt_variance, turn**2 / 8) and abs(turn) < est["max_drift"]
+    if not (est["trusting"] or warming) and (still_turning or abs(turn) > allowed):
         if not still_turning or abs(turn) < abs(est["turn_rate"]):
             est["turn_rate"] = math.copysign(min(abs(turn), 2 * allowed), turn)
         return TURNING

@@ -32,9 +32,9 @@ TABLE = noise_from_datasheet(
 )
 
 
-def consumer(seconds, rate=100.0):
+def consumer(seconds, rate=100.0, seed=0):
     model = CONSUMER.noise[0]
-    imu = at_rest(seconds, rate, model.gyro[0], model.accel[0])
+    imu = at_rest(seconds, rate, model.gyro[0], model.accel[0], seed)
     imu.gyro[:] += BIAS
     return imu
 
@@ -140,11 +140,13 @@ def test_a_slow_tilt_is_not_learnt(start):
     assert rows[-1, 0] == pytest.approx(BIAS[0] if start else 0, abs=2e-4)
 
 
-def test_warm_up_is_followed():
-    imu = consumer(900, 50)
+@pytest.mark.parametrize("seed", range(4))
+def test_warm_up_is_followed(seed):
+    imu = consumer(900, 50, seed)
     imu.gyro[:] += 0.004 * (1 - np.exp(-imu.seconds() / 200))[:, None]
     rows = BiasFilter(profile=CONSUMER).add_series(imu)
-    assert rows[-1, :3] == pytest.approx(imu.gyro[-2000:].mean(axis=0), abs=3e-4)
+    # The filter may lag until its 2 s trend shows it: 5.5·N / √4 = 4e-4, a tenth of this drift.
+    assert rows[-1, :3] == pytest.approx(imu.gyro[-2000:].mean(axis=0), abs=4e-4)
     assert np.mean(rows[:, -1] == AT_REST) > 0.8
 
 
