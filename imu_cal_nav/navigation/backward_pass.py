@@ -117,7 +117,7 @@ class BackwardPass:
 
 
 def _gain(tick: Tick, later: Tick) -> Floats:
-    """Return P·Φᵀ·(P⁻)⁻¹, solved on the correlations, as the states differ by many powers of ten."""
+    """Return P·Φᵀ·(P⁻)⁻¹, solved on the correlations, as states differ by many powers of ten."""
     std = np.sqrt(np.maximum(np.diag(later.prior), 1e-300))[:, None]
     correlation = later.prior / std / std.T + _JITTER * np.eye(len(std))
     return (np.linalg.solve(correlation, later.transition @ tick.posterior / std) / std).T

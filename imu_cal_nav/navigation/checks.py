@@ -85,15 +85,11 @@ class Checks:
         given = self._settings.imu_rpy_deg
         if given is None and nav["hypotheses"] and abs(nav["quat_bs"][0]) < 0.99:
             angles = _angles(nav["quat_bs"])
-            sure = self._settings.vehicle == "car" and nav["hypotheses"] == 1
+            sure = self._settings.vehicle == "car" and bool(nav["aligned"])
             yield (
                 ("mounting", sure),
-                f"the IMU is not mounted upright and forwards: using imu_rpy_deg: {angles}; set it"
-                + (
-                    " to align sooner"
-                    if sure
-                    else ", with the right yaw, which gravity cannot show"
-                ),
+                f"the IMU is not upright and facing forwards; set imu_rpy_deg: {angles}"
+                + (", which its motion shows" if sure else ", with a yaw that gravity cannot show"),
             )
         elif given is not None:
             x, y, z = self._memory.ticks[(stream["ticks"] - 1) % len(self._memory.ticks)]["level"]

@@ -92,7 +92,7 @@ def run_tick(memory: Memory, number: int) -> None:
         if fix < 0:
             _fuse_assumptions(nav, cov, model, noise, tick)
             if model["adapt_noise"]:
-                learn_process_noise(nav, cov, memory.work[PRIOR])
+                learn_process_noise(nav, cov, memory.work[PRIOR], model)
         _correct(nav, cov, model)
     if covs[0, YAW, YAW] > _LOST_YAW_STD**2 and _last_fix(due) >= 0:
         spread(navs, covs, 1)
@@ -143,6 +143,7 @@ def _start(
     failed = navs[0]["doubt"] > _DOUBT_LIMIT
     start_filter(navs, covs, model, start_cov, tick, sample, fix)
     navs[0]["resets"] += failed
+    navs[0]["doubt"] = 1.0 if failed else 0.0
     if math.isnan(model["start_yaw"]):
         # Only wheels say which way is forward, and only an IMU that is not upright is suspect.
         suspect = failed or norm(likely_mounting(vector_at(tick["level"], 0))) > 0
@@ -157,11 +158,9 @@ def _fuse_measurement(nav: Record, cov: Floats, model: Record, item: Record) -> 
     status = nav["aids"][aid]
     fused, rejected = status["fused"], status["rejected"]
     if aid == GNSS_POSITION:
-        moving = (
-            nav["velocity_known"]
-            and math.hypot(nav["velocity_n"][0], nav["velocity_n"][1]) > _MOVING
-        )
-        if not (item["value"][3] and moving):
+        speed = math.hypot(nav["velocity_n"][0], nav["velocity_n"][1]) * nav["velocity_known"]
+        nav["fix_frozen"] = item["value"][3] > 0 and (nav["fix_frozen"] or speed > _MOVING)
+        if not nav["fix_frozen"]:
             fuse_fix(nav, cov, model, item)
     elif aid == GNSS_VELOCITY:
         fuse_gnss_velocity(nav, cov, model, item)

@@ -60,7 +60,7 @@ class GnssClock:
 def on_imu_clock(
     recording: Recording, settings: FusionSettings, first: ImuSeries
 ) -> tuple[Recording, list[str]]:
-    """Mend GNSS stamps as the node would, where the recorder kept arrival times; say what changed."""
+    """Mend GNSS stamps as the node would, if arrival times were kept, and say what changed."""
     fixes, clock = recording.fixes, GnssClock(settings)
     if fixes is None or fixes.arrival_ns is None or first.arrival_ns is None:
         return recording, []

@@ -142,7 +142,8 @@ FILTER = record_type(
     floats("mean_force_s", 3),
     floats("past_accel_n", HISTORY_TICKS, 3),  # newest first
     floats("past_duration", HISTORY_TICKS),
-    floats("last_rate_b", 3),
+    floats("smooth_accel_n", 3),  # over about half a second
+    ("accel_noise",),  # standard deviation of one tick's mean, at most
     # Every state past the attitude, and the corrections found in this tick.
     floats("state", MAX_STATES),
     floats("correction", MAX_STATES),
@@ -168,15 +169,22 @@ FILTER = record_type(
     floats("first_rejected_n", 3),
     floats("fix_error_std", 3),  # of the slowly varying part of a fix's error
     floats("next_fix_error_std", 3),
+    ("misfit",),  # how far, in stated variances, the fixes have lately been to one side
+    ("last_fix_time",),
+    ("fix_frozen", "?"),
+    floats("white_share", 3),  # of the variance that fixes state
     floats("fix_wander", 3),  # how many times its variance exceeds what the fixes say
     # Process noise that the corrections call for, in the order of the states from velocity on.
     floats("noise_boost", 4),
     ("learnt_s",),
+    floats("lasting_excess", 4),
     floats("drift", 12),
     floats("expected_drift", 12),
     # Rest and flight.
     ("at_rest", "?"),
     ("cruising", "?"),
+    ("quiet_s",),
+    ("crabbing_s",),
     ("rest_wander",),
     ("rest_height",),
     ("airborne", "?"),
@@ -258,4 +266,5 @@ MODEL = record_type(
     floats("walk_scale", 2),
     floats("vibration_share", 2),
     ("motion_noise_scale",),
+    ("urgency",),  # of raising the white noise
 )

@@ -30,6 +30,7 @@ from imu_cal_nav.navigation.layout import (
     ACCEL_SCALE,
     GYRO_BIAS,
     GYRO_SCALE,
+    TICK_S,
     Record,
 )
 
@@ -165,3 +166,7 @@ def close_tick(nav: Record, tick: Record) -> None:
         durations[older] = durations[older - 1]
     put_vector(past[0], 0, add(force_n, vector_at(nav["gravity_n"], 0)))
     durations[0] = duration
+    for axis in range(3):
+        nav["smooth_accel_n"][axis] += 0.2 * (past[0, axis] - nav["smooth_accel_n"][axis])
+    vibration = max(tick["vibration"][3], tick["vibration"][4], tick["vibration"][5])
+    nav["accel_noise"] = math.sqrt(vibration * tick["period"] / TICK_S)

@@ -70,6 +70,8 @@ def build_model(settings: FusionSettings, profile: Profile | None, aids: Collect
     record = constants[0]
     _set_geometry(record, settings)
     _set_behaviour(record, settings)
+    # The defaults allow for a vehicle already. A bench model may be far too low on one.
+    record["urgency"] = 0.15 if noise_models[0] is UNKNOWN_MEMS else 1.5
     _set_aids(record, settings, aids)
     states = _States(record)
     _add_imu_states(states, noise_models[0], biases, settings)
@@ -210,7 +212,7 @@ def _add_aid_states(states: _States, settings: FusionSettings, aids: Collection[
         )
     if layout.MAGNETOMETER in aids:
         # The Earth's field, level and upward, then the hard-iron offset; in units of its strength.
-        states.add("magnetic", [0.3, 0.3, 0.1, 0.1, 0.1], walk=3e-4)
+        states.add("magnetic", [0.3, 0.3, 0.05, 0.05, 0.05], walk=3e-4)
     if layout.BAROMETER in aids:
         # An offset that follows the weather, and a scale error from the air's temperature.
         states.add("barometer", [100.0, 0.03], walk=[0.05, 0.0])

@@ -9,6 +9,7 @@ import copy
 import pickle
 import tempfile
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -73,7 +74,7 @@ def _blocks(samples: Iterator[ImuSeries], states: int) -> Iterator[ImuSeries]:
     for chunk in samples:
         elapsed = np.cumsum(np.clip(np.diff(chunk.stamp_ns), 0, TICK_S * NS_PER_S))
         edges = [0, *(np.flatnonzero(np.diff(elapsed // span_ns)) + 1), len(chunk)]
-        yield from (chunk[start:end] for start, end in zip(edges, edges[1:], strict=False))
+        yield from (chunk[start:end] for start, end in pairwise(edges))
 
 
 def _run_again(player: Player, block: ImuSeries, schedule: Schedule) -> tuple[Any, ...]:

@@ -34,6 +34,8 @@ from imu_cal_nav.navigation.layout import (
 
 _PATIENCE_S = 3.0  # of rejecting every fix, before the fixes are believed instead
 _LEAST_WHITE_SHARE, _LARGEST_WHITE_SHARE = 0.25, 25.0
+_ALL_WHITE, _LEAST_SLOW_SHARE = 0.7, 0.005  # the learnt share is noisy, so near 1 counts as 1
+_MISFIT_S, _MISFIT_LIMIT, _MISFIT_FLOOR = 40.0, 4.0, 0.2  # s, stated variances, and m
 _LARGEST_WANDER = 40.0
 _STAMP_JITTER_S = 0.002
 _HARMLESS = 0.05  # m: an error that no fix is rejected for
@@ -46,10 +48,10 @@ def note_fix_quality(nav: Record, fix: Record) -> None:
     """Tell the coming prediction how large the slow part of the fix's error now is."""
     for axis in range(3):
         if not math.isnan(fix["value"][axis]):
-            status = nav["aids"][GNSS_HEIGHT if axis == 2 else GNSS_POSITION]
+            white = nav["aids"][GNSS_HEIGHT if axis == 2 else GNSS_POSITION]["noise"][axis]
             # Until the white share is learnt, the whole error may be slow as well.
-            learnt = status["fused"] / (status["fused"] + 100.0)
-            slow_share = max(1 - learnt * status["noise"][axis], 0.1)
+            nav["white_share"][axis] += 0.02 * (min(white, 1.5) - nav["white_share"][axis])
+            slow_share = max(1 - nav["white_share"][axis] / _ALL_WHITE, _LEAST_SLOW_SHARE)
             nav["next_fix_error_std"][axis] = fix["std"][axis] * math.sqrt(
                 slow_share * nav["fix_wander"][axis]
             )
@@ -84,6 +86,7 @@ def fuse_fix(nav: Record, cov: Floats, model: Record, fix: Record) -> None:
             _learn_wander(nav, aid, first, end)
         else:
             _consider_reset(nav, aid, first, end)
+    _watch_misfit(nav, fix)
     last_height = max(nav["aids"][GNSS_HEIGHT]["last_tried"], nav["aids"][BAROMETER]["last_tried"])
     if nav["time"] - last_height > _PATIENCE_S:
         _damp_climb(nav, cov)
@@ -112,6 +115,21 @@ def _learn_wander(nav: Record, aid: int, first: int, end: int) -> None:
 
 
 @kernel
+def _watch_misfit(nav: Record, fix: Record) -> None:
+    """Give up a filter that is wrong but rejects nothing, having learnt to doubt the fixes."""
+    status, likeness = nav["aids"][GNSS_POSITION], 0.0
+    for axis in range(2):
+        likeness += status["innovation"][axis] * status["last_innovation"][axis] / 2
+    stated = max(fix["std"][0] ** 2, _MISFIT_FLOOR**2) * nav["fix_wander"][0]
+    if math.isfinite(likeness):
+        weight = min(fix["time"] - nav["last_fix_time"], 1.0) / _MISFIT_S
+        nav["misfit"] += weight * (max(min(likeness / stated, 9.0), -9.0) - nav["misfit"])
+    nav["last_fix_time"] = fix["time"]
+    if nav["misfit"] > _MISFIT_LIMIT:
+        nav["doubt"] = math.inf
+
+
+@kernel
 def _damp_climb(nav: Record, cov: Floats) -> None:
     """With no height at all the vertical channel diverges; assume that climbs average out."""
     begin(nav)
@@ -135,7 +153,7 @@ def _consider_reset(nav: Record, aid: int, first: int, end: int) -> None:
         growth += (status["innovation"][axis] - nav["first_rejected_n"][axis]) ** 2
         noise += nav["variance"][axis]
     duration = rejected_for(nav, aid)
-    if duration < _PATIENCE_S:
+    if duration < _PATIENCE_S / (1 + 2 * nav["doubt"]):
         return
     drift_variance = max(growth - 4 * noise, 0.0) / duration**2
     pending = nav["pending_variance"]
@@ -150,8 +168,11 @@ def _consider_reset(nav: Record, aid: int, first: int, end: int) -> None:
     status["streak"] = 0
     if aid == GNSS_POSITION:
         nav["resets"] += 1
+        nav["doubt"] += 1
         if drift_variance > 0.25:
             nav["velocity_known"] = False
-            nav["doubt"] += 1 if nav["proven"] else math.inf
+            for block in range(2):  # rejected fixes make no corrections to learn from
+                nav["noise_boost"][block] *= 3
+            nav["doubt"] += 0.0 if nav["proven"] else math.inf
     if offset > _LONGEST_JUMP**2 and aid == GNSS_POSITION:
         nav["doubt"] = math.inf

@@ -4,7 +4,7 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import cross, inverse, norm, rotate
+from imu_cal_nav.geometry.rotations import cross, inverse, norm, rotate, vector_at
 from imu_cal_nav.navigation.aids.antenna import attitude, look_back, mean_rate_n
 from imu_cal_nav.navigation.kalman import (
     add_to_row,
@@ -30,6 +30,9 @@ def fuse_gnss_velocity(nav: Record, cov: Floats, model: Record, measurement: Rec
     quat_bn, rate = inverse(attitude(nav)), mean_rate_n(nav)
     # Receivers smooth their velocity, which costs more the harder the vehicle accelerates.
     smoothing_variance = (_SMOOTHING_S * norm(accel)) ** 2
+    revealing = (
+        norm(vector_at(nav["smooth_accel_n"], 0)) > _REVEALING_ACCEL + 2 * nav["accel_noise"]
+    )
     begin(nav)
     for axis in range(3):
         if math.isnan(measurement["value"][axis]):
@@ -40,7 +43,7 @@ def fuse_gnss_velocity(nav: Record, cov: Floats, model: Record, measurement: Rec
         nav["variance"][axis] = stated + smoothing_variance
         slopes = nav["jacobian"][axis]
         slopes[VELOCITY + axis] = 1.0
-        if norm(accel) > _REVEALING_ACCEL and nav["aligned"]:
+        if revealing and nav["aligned"]:
             slopes[at_delay] = slopes[at_delay + 1] = -accel[axis]
         elif at_delay < len(cov):
             both = cov[at_delay, at_delay] + 2 * cov[at_delay, at_delay + 1]

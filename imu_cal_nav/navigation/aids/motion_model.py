@@ -6,7 +6,7 @@ from imu_cal_nav.navigation.aids.fixed_wing import fuse_fixed_wing
 from imu_cal_nav.navigation.aids.no_sideslip import fuse_no_sideslip
 from imu_cal_nav.navigation.aids.rotor_drag import fuse_rotor_drag
 from imu_cal_nav.navigation.kalman import is_aided, rejected_for
-from imu_cal_nav.navigation.layout import CAR, FIXED_WING, FREE, PLANE, ROTOR_DRAG, Record
+from imu_cal_nav.navigation.layout import CAR, FIXED_WING, PLANE, ROTOR_DRAG, Record
 
 _WING_CLEARANCE, _ROTOR_CLEARANCE = 5.0, 2.5  # m from the last rest: more than an arm can lift
 _PATIENCE_S = 2.0
@@ -18,6 +18,7 @@ def fuse_motion_model(nav: Record, cov: Floats, model: Record) -> None:
     """Fuse no-sideslip, fixed-wing aerodynamics or rotor drag."""
     if model["vehicle"] == CAR:
         fuse_no_sideslip(nav, cov, model)
+    if model["vehicle"] <= CAR:
         return
     plane = model["vehicle"] == PLANE
     # A vehicle never seen at rest has a NaN here, and counts as flying.
@@ -25,7 +26,7 @@ def fuse_motion_model(nav: Record, cov: Floats, model: Record) -> None:
         _WING_CLEARANCE if plane else _ROTOR_CLEARANCE
     ):
         nav["airborne"] = True
-    if model["vehicle"] == FREE or not (nav["airborne"] and nav["aligned"]):
+    if not (nav["airborne"] and nav["aligned"]):
         return
     if plane:
         fuse_fixed_wing(nav, cov, model)

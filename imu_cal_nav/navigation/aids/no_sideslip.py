@@ -4,15 +4,25 @@ Its direction of travel in base_link is estimated: two mounting angles, and how 
 under load, as tyres slip in a bend and the body pitches under braking.
 """
 
+import math
+
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import add, dot
 from imu_cal_nav.navigation.aids.body_velocity import add_axle_slopes, axle_velocity_b, force_b
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, set_model_variance, unit
-from imu_cal_nav.navigation.layout import NO_SIDESLIP, Record
+from imu_cal_nav.navigation.kalman import (
+    begin,
+    fuse,
+    is_aided,
+    learn_scatter,
+    set_model_variance,
+    unit,
+)
+from imu_cal_nav.navigation.layout import NO_SIDESLIP, TICK_S, Record
 
 _LEAST_STD = 0.015  # m/s
 _MISFIT_TICKS = 2.0
+_CRAB, _CRAB_SPEED, _CRAB_S = 0.6, 0.4, 5.0  # tangent, m/s and s
 
 
 @kernel
@@ -31,3 +41,8 @@ def fuse_no_sideslip(nav: Record, cov: Floats, model: Record) -> None:
         nav["jacobian"][row, compliance] = -velocity[0] * load
     fuse(nav, cov, NO_SIDESLIP, model["gate"], 0.2)
     learn_scatter(nav, NO_SIDESLIP)
+    # Travel far off the x axis means that the IMU faces another way. A fresh start tries them all.
+    crabbing = abs(velocity[1]) > max(_CRAB * abs(velocity[0]), _CRAB_SPEED)
+    nav["crabbing_s"] = nav["crabbing_s"] + TICK_S if crabbing and is_aided(nav) else 0.0
+    if nav["crabbing_s"] > _CRAB_S and not model["mounting_known"] and nav["resets"] == 0:
+        nav["doubt"] = math.inf

@@ -27,6 +27,7 @@ _VELOCITY_STD = 0.02  # m/s: rocking on the suspension
 _LARGEST_SPEED_STD = 0.7  # m/s
 _QUIET_RATE, _QUIET_FORCE = 0.01, 0.06  # rad/s and m/s², between means of one tick
 _SLOW = 0.4  # m/s
+_LANDED_S = 4.0  # of quiet, before what has flown counts as down
 _AGREEMENT = 3.5  # σ
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
 _WANDER_LIMIT = 1.5  # σ, of the fixes' recent innovations on average
@@ -38,7 +39,10 @@ def fuse_rest(nav: Record, cov: Floats, model: Record, noise: Record, tick: Reco
     was_at_rest, nav["at_rest"] = nav["at_rest"], False
     unrest = _unrest(model, tick)
     if unrest > 1:
-        nav["cruising"], nav["rest_wander"] = False, 0.0
+        nav["cruising"], nav["rest_wander"], nav["quiet_s"] = False, 0.0, 0.0
+        return
+    nav["quiet_s"] += TICK_S
+    if nav["airborne"] and nav["quiet_s"] < _LANDED_S:
         return
     if _wheels_turn(nav) or _fixes_wander(nav, was_at_rest):
         return
