@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
-from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.noise.bias_settings import BiasSettings
@@ -79,22 +78,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _inputs(args: argparse.Namespace) -> tuple[BiasSettings, "Profile | None"]:
-    from imu_cal_nav.core.params_file import read_node_parameters
+    from imu_cal_nav.core.params_file import read_node_settings
     from imu_cal_nav.nodes.bias_estimator_settings import BiasEstimatorSettings
     from imu_cal_nav.profile.file import load_profile
 
-    values = {}
+    settings = BiasEstimatorSettings()
     if args.params:
-        # Names under /** may be meant for other nodes.
-        known = BiasEstimatorSettings.specs()
-        everything = read_node_parameters(args.params, "bias_estimator")
-        own = read_node_parameters(args.params, "bias_estimator", wildcards=False)
-        own.pop("use_sim_time", None)
-        values = {name: v for name, v in everything.items() if name in known or name in own}
-    try:
-        settings = BiasEstimatorSettings.from_mapping(values)
-    except InputError as error:
-        raise InputError(f"{args.params}: {error}") from error
+        settings = read_node_settings(args.params, "bias_estimator", BiasEstimatorSettings)
     given = {name: getattr(args, name) for name in BiasSettings.specs()}
     settings = replace(settings, **{name: v for name, v in given.items() if v is not None})
     path = args.profile or settings.profile

@@ -25,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", required=True, help=".csv, .tum, .geojson, .mcap, .db3 or a bag's folder"
     )
-    parser.add_argument("--format", choices=TRAJECTORY_FORMATS, help="default: by the output's name")
+    parser.add_argument(
+        "--format", choices=TRAJECTORY_FORMATS, help="default: by the output's name"
+    )
     add_fusion_arguments(parser)
     parser.add_argument("--smooth", action="store_true", help="also use later data, for mapping")
     parser.add_argument("--report", metavar="FILE", help="write a self-contained HTML report")

@@ -1,9 +1,9 @@
 """The options that choose how a recording is fused."""
 
 import argparse
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.navigation.settings import VEHICLES, FusionSettings
 
 if TYPE_CHECKING:
@@ -25,18 +25,13 @@ def fusion_inputs(args: argparse.Namespace) -> tuple[FusionSettings, "Profile | 
     """Read the settings and the profile. Options win over the parameter file."""
     from imu_cal_nav.nodes.fusion_settings import FusionNodeSettings
 
-    values = {}
+    settings = FusionNodeSettings()
     if args.params:
-        from imu_cal_nav.core.params_file import read_node_parameters
+        from imu_cal_nav.core.params_file import read_node_settings
 
-        values = read_node_parameters(args.params, "fusion")
-        values.pop("use_sim_time", None)
+        settings = read_node_settings(args.params, "fusion", FusionNodeSettings)
     if args.vehicle:
-        values["vehicle"] = args.vehicle
-    try:
-        settings = FusionNodeSettings.from_mapping(values)
-    except InputError as error:
-        raise InputError(f"{args.params}: {error}") from error
+        settings = replace(settings, vehicle=args.vehicle)
     if not (path := args.profile or settings.profile):
         return settings, None
     from imu_cal_nav.profile.file import load_profile

@@ -7,7 +7,7 @@ from typing import Any
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import write_text
-from imu_cal_nav.core.settings import unknown_name
+from imu_cal_nav.core.settings import SettingsT, unknown_name
 from imu_cal_nav.core.yaml_io import dump_yaml, read_yaml
 
 _MARKER = "ros__parameters"
@@ -39,6 +39,17 @@ def read_node_parameters(path: str | Path, node: str, wildcards: bool = True) ->
         if wildcards or "*" not in name[-1]
         for key, value in _flat(values).items()
     }
+
+
+def read_node_settings(path: str | Path, node: str, kind: type[SettingsT]) -> SettingsT:
+    """Read a node's settings. An unknown name is a slip, unless a wildcard offers it to others."""
+    own = read_node_parameters(path, node, wildcards=False).keys() - {"use_sim_time"}
+    wanted = own | kind.specs().keys()
+    values = {name: v for name, v in read_node_parameters(path, node).items() if name in wanted}
+    try:
+        return kind.from_mapping(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def write_node_parameters(

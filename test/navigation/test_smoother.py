@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from fusing import YAW, drive, replayed, simulate
+
+from imu_cal_nav.navigation import smoother
+from imu_cal_nav.simulation import vehicles
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values), axis=0))
+
+
+@pytest.mark.parametrize("vehicle", ["car", "multirotor", "plane"])
+def test_smoothing_bridges_an_outage_and_says_how_well(vehicle):
+    sim = simulate(getattr(vehicles, vehicle)(160, 1), 1, [(80, 130)], imu_rate=25.0)
+    forward, smoothed = replayed(sim), replayed(sim, smooth=True)
+    assert np.array_equal(smoothed.t, forward.t)
+    assert smoothed.worst(80, 130) < forward.worst(80, 130) / 5
+    assert 0.3 < rms(smoothed.error / smoothed.std)[:6].min()
+    assert rms(smoothed.error / smoothed.std).max() < 2
+    assert np.abs(np.diff(smoothed.error[:, :3], axis=0)).max() < 0.02
+
+
+def test_heading_is_known_from_the_first_sample():
+    found = replayed(drive(60, seed=3), vehicle="car", smooth=True)
+    assert np.abs(found.error[:, YAW]).max() < 1
+    assert found.mode.min() > 0
+
+
+def test_the_result_does_not_depend_on_the_size_of_a_block(monkeypatch):
+    sim = drive(40, outages=[(20, 30)])
+    whole = replayed(sim, smooth=True)
+    monkeypatch.setattr(smoother, "_BLOCK_BYTES", 1)
+    assert np.array_equal(replayed(sim, smooth=True).track.values, whole.track.values)
