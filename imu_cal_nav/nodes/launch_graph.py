@@ -42,6 +42,7 @@ class Launch:
     nodes: tuple[str, ...]
     topics: Mapping[str, str] = field(default_factory=dict)  # defaults that are not our names
     replay: bool = False
+    alone: bool = False  # whatever other sections the file has
 
 
 LAUNCHES = {
@@ -59,7 +60,7 @@ LAUNCHES = {
     ),
     "replay": Launch(("correction", "fusion"), replay=True),
     "bench": Launch(("correction", "bias_estimator", "allan_recorder")),
-    "fusion": Launch(("fusion",), {"imu_topic": "imu/data_calibrated"}),
+    "fusion": Launch(("fusion",), {"imu_topic": "imu/data_calibrated"}, alone=True),
 }
 
 
@@ -79,7 +80,7 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
             "", "a recording to play; empty: run ros2 bag play --clock yourself"
         )
         found["speed"] = Argument("1.0", "how many times faster than real time to play it")
-    elif "correction" in launch.nodes:
+    elif not launch.alone:
         found["port"] = Argument("", "a device for the bridge to read; empty: a driver publishes")
     for key, (topic, description) in _TOPICS.items():
         if "fusion" in launch.nodes or key in _OF_THE_IMU:
@@ -95,7 +96,7 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     values = {key: given.get(key, item.default) for key, item in arguments(name, share).items()}
     params_file = os.path.expanduser(values["params_file"])
     bridge = ["bridge"] if values.get("port") else []
-    nodes = in_order([*launch.nodes, *nodes_in(params_file), *bridge])
+    nodes = in_order([*launch.nodes, *([] if launch.alone else nodes_in(params_file)), *bridge])
     if launch.replay:  # the vehicle's own file will do, but its device is not there
         nodes = [node for node in nodes if node not in ("bridge", "allan_recorder")]
     run = ["run", f"--params={params_file}", "--nodes", *nodes]

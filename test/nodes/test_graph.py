@@ -64,6 +64,7 @@ def test_a_port_or_a_section_adds_its_node_but_a_replay_opens_no_device():
     assert yaml.safe_load(with_port[-1].removeprefix("port:=")) == "/dev/serial/by-id/a: b #1"
     given = {"params_file": str(RELEASED)}
     assert nodes_of(commands("ground", ROOT, given)[0]) == list(NODES)
+    assert nodes_of(commands("fusion", ROOT, given)[0]) == ["fusion"]
     assert nodes_of(commands("replay", ROOT, given)[0]) == [
         "correction",
         "bias_estimator",
