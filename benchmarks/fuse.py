@@ -75,9 +75,7 @@ def per_sample(run: Callable[[], tuple[float, Floats]], sim: Simulation) -> floa
 def beside_peers(hours: float, kf_gins: str | None) -> None:
     """Print the table of speeds."""
     sim, short = drive(hours), drive(min(hours, 1 / 30))
-    print(
-        f"| {hours:g} h at 200 Hz | Ours, µs a sample | Peer, µs a sample | Ratio |\n|---|---|---|---|"
-    )
+    print(f"| {hours:g} h at 200 Hz | Ours, µs a sample | Peer, µs | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_tables(folder, sim.recording)

@@ -48,7 +48,9 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.noise.bias_filter import BiasFilter
     from imu_cal_nav.recordings.reader import open_recording
 
-    check_outputs([args.output, args.estimates], [*args.recording, args.profile, args.params])
+    check_outputs(
+        [args.output, args.estimates], [*args.recording, args.profile, args.params], bags=True
+    )
     settings, profile = _inputs(args)
     unused: dict[str, Any] = {f"{aid}_topic": NO_TOPIC for aid in _UNUSED_AIDS}
     raw = open_recording(args.recording, replace(read_options(args), **unused))

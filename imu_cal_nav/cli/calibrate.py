@@ -10,7 +10,7 @@ from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, p
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.cli.ros_options import add_ros_arguments
 from imu_cal_nav.core.errors import InputError, MissingDependencyError
-from imu_cal_nav.core.files import atomic_path, refuse_overwriting_input
+from imu_cal_nav.core.files import atomic_path, check_outputs
 from imu_cal_nav.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def run(args: argparse.Namespace) -> int:
     plot = _plot_path(args)
     profiles = [p for p in args.recordings if Path(p).suffix.lower() in (".yaml", ".yml")]
     profiles = [path for path in profiles if Path(path).name != "metadata.yaml"]
-    _check_outputs([args.output, plot, args.report], args.recordings)
+    check_outputs([args.output, plot, args.report], args.recordings)
     old = (existing_profile(args.output).calibration if args.output else None) or Calibration()
     if args.live:
         from imu_cal_nav.cli.calibrate_live import record
@@ -106,18 +106,6 @@ def _plot_path(args: argparse.Namespace) -> Path | None:
     if Path(args.plot).suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"--plot {args.plot}: the name must end in {', '.join(_PLOT_FORMATS)}")
     return Path(args.plot)
-
-
-def _check_outputs(outputs: list[Any], inputs: list[Any]) -> None:
-    """Fail before the work, which for a guided session is the user's."""
-    chosen = [Path(output) for output in outputs if output]
-    if len({path.resolve() for path in chosen}) < len(chosen):
-        raise InputError("the profile, the plot and the report need different names")
-    for path in chosen:
-        refuse_overwriting_input(path, inputs)
-        if path.is_dir() or not path.parent.is_dir():
-            cause = "it is a folder" if path.is_dir() else "its folder does not exist"
-            raise InputError(f"{path}: cannot write there: {cause}")
 
 
 def _source(paths: list[Any]) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
-from imu_cal_nav.core.files import refuse_overwriting_input
+from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.recordings.reader import open_recording
     from imu_cal_nav.recordings.writer import write_imu
 
-    refuse_overwriting_input(args.output, [*args.recording, *filter(None, [args.profile])])
+    check_outputs([args.output], [*args.recording, args.profile], bags=True)
     correction = Correction(load_profile(args.profile) if args.profile else None)
     recording = open_recording(args.recording, read_options(args), aids=False)
 

@@ -1,12 +1,11 @@
 """imu-cal-nav decode: what the bridge node does, on a file."""
 
 import argparse
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import refuse_overwriting_input
+from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.protocols.settings import DeviceSettings
 
 if TYPE_CHECKING:
@@ -80,11 +79,7 @@ def run(args: argparse.Namespace) -> int:
     """Decode a capture. Without an output, say only what it holds."""
     from imu_cal_nav.protocols.capture import decode_capture
 
-    outputs = [path for path in (args.output, args.gnss_output) if path]
-    for path in outputs:
-        refuse_overwriting_input(path, [args.capture, *filter(None, [args.params])])
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise InputError(f"{args.output}: the two outputs need different names")
+    check_outputs([args.output, args.gnss_output], [args.capture, args.params], bags=True)
     capture = decode_capture(args.capture, _settings(args))
     written = _write(capture, args)
     counts, notes = capture.counts, capture.recording.notes

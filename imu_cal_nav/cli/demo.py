@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, printable
-from imu_cal_nav.cli.trial_options import add_seed_argument, check_output
+from imu_cal_nav.cli.trial_options import add_seed_argument
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import atomic_path
+from imu_cal_nav.core.files import atomic_path, check_outputs
 
 EXAMPLE = "imu-cal-nav demo -o demo.png"
 
@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
 
     if Path(args.output).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{args.output}: the plot's name must end in .png, .svg or .pdf")
-    check_output(args.output, [])
+    check_outputs([args.output], [])
     print(
         f"Fusing a simulated {DURATION_S:.0f} s drive. The first run also compiles the filter, "
         "which takes a minute or two.",

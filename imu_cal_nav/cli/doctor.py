@@ -11,7 +11,7 @@ from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, p
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.cli.ros_options import add_ros_arguments, prepare_ros
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import atomic_path, refuse_overwriting_input
+from imu_cal_nav.core.files import atomic_path, check_outputs
 from imu_cal_nav.core.progress import Progress
 
 if TYPE_CHECKING:
@@ -98,8 +98,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.recordings.reader import open_recording
 
     settings, profile = fusion_inputs(args)
-    if args.output:
-        refuse_overwriting_input(args.output, [*args.recording, *filter(None, [args.profile])])
+    check_outputs([args.output], [*args.recording, args.profile])
     silent: list[str] = []
     if args.recording:
         recording = open_recording(args.recording, read_options(args))

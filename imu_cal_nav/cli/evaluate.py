@@ -7,6 +7,7 @@ from imu_cal_nav.cli.fusion_options import fusion_inputs
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.files import check_outputs
 
 EXAMPLE = "imu-cal-nav evaluate imu.csv gnss.csv --vehicle car --report outages.html"
 
@@ -52,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--span: START must be before END")
     if args.report:
         inputs = [*args.recordings, *(args.truth or ()), args.profile, args.params]
-        trial_options.check_output(args.report, inputs)
+        check_outputs([args.report], inputs)
     settings, profile = fusion_inputs(args)
     recordings = open_recordings(args.recordings, read_options(args))
     if args.truth and len(args.truth) != len(recordings):

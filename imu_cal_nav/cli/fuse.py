@@ -41,7 +41,9 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.recordings.reader import open_recording
     from imu_cal_nav.recordings.writer import write_trajectory
 
-    check_outputs([args.output, args.report], [*args.recording, args.profile, args.params])
+    check_outputs(
+        [args.output, args.report], [*args.recording, args.profile, args.params], bags=True
+    )
     settings, profile = fusion_inputs(args)
     recording = open_recording(args.recording, read_options(args))
     fusion = fuse(recording, settings, profile, args.smooth)

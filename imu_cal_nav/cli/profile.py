@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import refuse_overwriting_input, write_text
+from imu_cal_nav.core.files import check_outputs, write_text
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, noise_from_datasheet
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ def _show(args: argparse.Namespace) -> None:
 def _import(args: argparse.Namespace) -> None:
     from imu_cal_nav.profile.imports import import_file
 
-    refuse_overwriting_input(args.output, args.files)
+    check_outputs([args.output], args.files)
     found = [import_file(path, args.rate, args.sensor) for path in args.files]
     if args.sensor and sum(each.tool == "imu_tk" for each in found) > 1:
         raise InputError("--sensor names the triad of one imu_tk file; import them one at a time")
@@ -115,7 +115,7 @@ def _export(args: argparse.Namespace) -> None:
         raise InputError(f"{args.profile}: it has no noise model; run 'imu-cal-nav allan' first")
     data, notes = to_kalibr(model, args.rate, args.topic)
     if args.output:
-        refuse_overwriting_input(args.output, [args.profile])
+        check_outputs([args.output], [args.profile])
         write_text(args.output, kalibr_text(data))
     print_notes(notes)
     if args.json:

@@ -1,15 +1,11 @@
 """The options that evaluate, tune, simulate and demo share."""
 
 import argparse
-import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from imu_cal_nav.cli.fusion_options import add_fusion_arguments
-from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import refuse_overwriting_input
 
 if TYPE_CHECKING:
     from imu_cal_nav.evaluation.workers import Workers
@@ -64,11 +60,3 @@ def open_workers(args: argparse.Namespace) -> AbstractContextManager["Workers"]:
     return (
         nullcontext(on_cores(args.jobs)) if args.scheduler is None else on_cluster(args.scheduler)
     )
-
-
-def check_output(path: str, inputs: list[Any]) -> None:
-    """Refuse before the long work an output that could not, or must not, be written after it."""
-    refuse_overwriting_input(path, [source for source in inputs if source])
-    target = Path(path)
-    if target.is_dir() or not (target.exists() or os.access(target.resolve().parent, os.W_OK)):
-        raise InputError(f"{path}: cannot write there; name a file in a folder that exists")

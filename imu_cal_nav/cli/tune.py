@@ -9,6 +9,7 @@ from imu_cal_nav.cli import trial_options
 from imu_cal_nav.cli.fusion_options import fusion_inputs
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
+from imu_cal_nav.core.files import check_outputs
 
 if TYPE_CHECKING:
     from imu_cal_nav.evaluation.tune import Tuning
@@ -42,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.evaluation.tune import tune
     from imu_cal_nav.recordings.reader import open_recordings
 
-    trial_options.check_output(args.output, [*args.recordings, args.profile])
+    check_outputs([args.output], [*args.recordings, args.profile])
     settings, profile = fusion_inputs(args)
     recordings = open_recordings(args.recordings, read_options(args))
     with trial_options.open_workers(args) as workers:

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from imu_cal_nav.core.errors import InputError
 
+_Name = str | Path | None  # None: not asked for
+
 
 @contextmanager
 def atomic_path(target: str | Path) -> Iterator[Path]:
@@ -47,20 +49,20 @@ def write_text(target: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def refuse_overwriting_input(output: str | Path, inputs: list[str | Path]) -> None:
-    """Stop a command from replacing, or writing into, one of its own recordings."""
-    final = Path(output).resolve()
-    for source in inputs:
-        resolved = Path(source).resolve()
-        if final == resolved or (resolved in final.parents and final.exists()):
+def check_outputs(outputs: Sequence[_Name], inputs: Sequence[_Name], bags: bool = False) -> None:
+    """Refuse, before long work, outputs that cannot be written or would replace what is named too.
+
+    With `bags` an output may be an empty folder.
+    """
+    finals = [Path(output).resolve() for output in outputs if output]
+    sources = [Path(source).resolve() for source in inputs if source]
+    for output, final in zip(filter(None, outputs), finals, strict=True):
+        if final in sources or (final.exists() and set(sources) & set(final.parents)):
             raise InputError(f"{output}: this is an input; choose another name for the output")
-
-
-def check_outputs(outputs: Sequence[str | None], inputs: Sequence[str | None]) -> None:
-    """Refuse, before long work, outputs that have no folder or would replace another file named."""
-    taken: list[str | Path] = [name for name in inputs if name]
-    for output in filter(None, outputs):
-        refuse_overwriting_input(output, taken)
-        if not Path(output).resolve().parent.is_dir():
-            raise InputError(f"{output}: cannot write there: its folder does not exist")
-        taken.append(output)
+        if finals.count(final) > 1:
+            raise InputError(f"{output}: the outputs need different names")
+        if final.is_dir() and (not bags or any(final.iterdir())):
+            raise InputError(f"{output}: cannot write there: it is a folder")
+        if not (final.exists() or os.access(final.parent, os.W_OK)):
+            cause = "is read-only" if final.parent.is_dir() else "does not exist"
+            raise InputError(f"{output}: cannot write there: its folder {cause}")

@@ -86,7 +86,7 @@ def kernel(function: Function) -> Function:
 
 
 def specialised(function: Function, *example: Any) -> Function:
-    """Compile a kernel for arguments of exactly these types, and skip checking them on each call."""
+    """Compile a kernel for arguments of exactly these types, which calls then do not check."""
     if not hasattr(function, "compile"):
         return function
     return cast(Function, function.compile(tuple(map(numba.typeof, example))))

@@ -100,7 +100,7 @@ class Checks:
                 angles = _angles(np.array(quat_from_rpy(likely_mounting((x, y, z)))))
                 yield (
                     "wrong mounting",
-                    f"with imu_rpy_deg as set the vehicle is not upright; gravity suggests {angles}",
+                    f"imu_rpy_deg puts the vehicle on its side or back; gravity suggests {angles}",
                 )
 
     def _aids(self) -> Iterator[tuple[object, str]]:

@@ -84,7 +84,7 @@ def _hold_errors_still(nav: Record, model: Record, transition: Floats) -> None:
     """Keep body-fixed errors where they were in the world when the attitude was corrected.
 
     Otherwise each correction passes for a real turn, and seems to tell tilt from bias and the
-    gyro's vertical axis from its level ones. This is Barrau and Bonnabel's two-frame error.
+    gyro's vertical axis from its level ones.
     """
     turn_s = rotate(inverse(quat_at(nav["quat_ns"], 0)), vector_at(nav["correction"], ATTITUDE))
     for at in (GYRO_BIAS, ACCEL_BIAS, model["at_lever_arm"]):

@@ -113,7 +113,8 @@ def _parse_unit(unit: str) -> tuple[float, tuple[float, ...]]:
     """Read a unit followed by its divisors, such as "deg/h/sqrt(Hz)" or "m/s^1.5"."""
     for symbol, spelling in _SPELLINGS.items():
         unit = unit.replace(symbol, spelling)
-    scale, dimension = 1.0, (0.0,) * 3
+    scale = 1.0
+    dimension: tuple[float, ...] = (0.0, 0.0, 0.0)
     for place, factor in enumerate(unit.lower().replace(" ", "").split("/")):
         match = _FACTOR.fullmatch(factor)
         if match is None:

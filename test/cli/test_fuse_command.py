@@ -50,7 +50,8 @@ def test_the_node_s_parameter_file_is_read_and_options_win(cli, folder, tmp_path
     params = tmp_path / "params.yaml"
     params.write_text(
         "/**:\n  ros__parameters:\n    port: /dev/ttyUSB0\n    use_gnss_velocity: false\n"
-        "fusion:\n  ros__parameters:\n    vehicle: car\n    map_frame: world\n    use_sim_time: true\n"
+        "fusion:\n  ros__parameters:\n    vehicle: car\n    map_frame: world\n"
+        "    use_sim_time: true\n"
     )
     words = ["fuse", *tables(folder), "--params", params, "-o", tmp_path / "a.csv", "--json"]
     aids = json.loads(cli(*words).out)["aids"]

@@ -26,7 +26,7 @@ def test_a_link_is_written_through(tmp_path):
 
 @pytest.mark.parametrize(
     ("outputs", "complaint"),
-    [(["./in.csv"], "input"), (["a.csv", "a.csv"], "another name"), (["no/a.csv"], "folder")],
+    [(["./in.csv"], "input"), (["a.csv", "a.csv"], "different names"), (["no/a.csv"], "folder")],
 )
 def test_outputs_that_would_lose_something_are_refused(outputs, complaint, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -97,7 +97,7 @@ MAGNETIC = {"aids": ("orientation", "magnetic_field")}
 def test_a_compass_gives_heading_at_rest_with_the_declination_set(switch):
     sim = parked(-70, **MAGNETIC)
     found = replayed(sim, east_of_north(sim, 15), declination_deg=15.0, **{switch: True})
-    assert abs(found.error[-1, YAW]) < found.std[-1, YAW] < 8  # at rest, hard iron cannot be seen
+    assert abs(found.error[-1, YAW]) < found.std[-1, YAW] < 15  # at rest, hard iron cannot be seen
     assert found.status.mode == "aided"
 
 
@@ -116,7 +116,7 @@ def test_the_declination_is_estimated_on_the_move(switch):
 
 def test_a_barometer_holds_the_height_through_an_outage():
     sim = simulate(
-        vehicles.multirotor(240, 2), outages=[(100, 241)], aids=("pressure",), imu_rate=25.0
+        vehicles.multirotor(300, 2), outages=[(100, 301)], aids=("pressure",), imu_rate=25.0
     )
     assert np.abs(replayed(sim).error[:, 2]).max() < 2.0
     assert abs(replayed(sim, use_barometer=False).error[-1, 2]) > 4

@@ -69,7 +69,7 @@ def test_each_noise_process_sets_its_states_and_keeps_the_filter_consistent(kind
     profile, settings = profile_with(ProcessSpec(kind, parameters)), FusionSettings()
     sizes = [len(build_model(settings, p, {0}).covariance) for p in (profile, profile_with())]
     assert sizes[0] - sizes[1] == 3 * states
-    sims = [drive(110, seed, outages=OUTAGE, imu=profile, imu_rate=25.0) for seed in range(5)]
+    sims = [drive(110, seed, outages=OUTAGE, imu=profile, imu_rate=20.0) for seed in range(8)]
     spread = normalised_spread([replayed(sim, profile=profile, adapt_noise=False) for sim in sims])
     assert 0.5 < spread[3:5].min() <= spread.max() < 1.5
 

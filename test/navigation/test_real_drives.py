@@ -1,13 +1,12 @@
 """The real recordings, with only the vehicle set."""
 
-import importlib.util
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from fusing import place
 
-from imu_cal_nav.core.samples import NS_PER_S
+from benchmarks.outages import score
 from imu_cal_nav.evaluation.tracks import interpolated
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
 from imu_cal_nav.navigation.replay import fuse
@@ -27,31 +26,11 @@ def from_fixes(track, fixes):
     ("drive", "outage", "limit"),
     [("rtkx_car", 30, 4.3), ("rtkx_car", 60, 12), ("x8_plane", 10, 10), ("phantom_quad", 10, 1.3)],
 )
-def test_drift_and_its_claimed_size(drive, outage, limit, shared_data, cli, monkeypatch):
-    spec = importlib.util.spec_from_file_location(
-        "scorer", shared_data.parent / "tools/outage_score.py"
-    )
-    scorer, claimed = importlib.util.module_from_spec(spec), []
-    spec.loader.exec_module(scorer)
-    windows = scorer.windows
-
-    def windows_seen(*arguments):
-        claimed.append(windows(*arguments))
-        return claimed[-1]
-
-    def run_here(words, **_):
-        assert cli(*words[1:]).status == 0
-        track, ends = read_trajectory(words[-1]), np.array(claimed[-1])[:, 1] - 0.05
-        claimed[-1] = interpolated(track, (ends * NS_PER_S).astype(np.int64)).select(
-            "std_e", "std_n"
-        )
-
-    monkeypatch.setattr(scorer, "windows", windows_seen)
-    monkeypatch.setattr(scorer.subprocess, "run", run_here)
-    score = scorer.score(shared_data / "drives" / drive, outage)
-    assert score["rms_m"] <= limit
-    assert score["inside_95"] >= 0.85
-    assert np.sqrt(np.square(np.vstack(claimed)).sum(axis=1).mean()) <= 2 * score["rms_m"]
+def test_drift_and_its_claimed_size(drive, outage, limit, shared_data):
+    found = score(shared_data.parent, drive, outage)
+    assert found["rms_m"] <= limit
+    assert found["inside_95"] >= 0.85
+    assert found["claimed_m"] <= 2 * found["rms_m"]
 
 
 def test_a_phone_on_a_highway_converges_despite_its_gyro_bias(shared_data):

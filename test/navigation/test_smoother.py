@@ -16,7 +16,7 @@ def test_smoothing_bridges_an_outage_and_says_how_well(vehicle):
     forward, smoothed = replayed(sim), replayed(sim, smooth=True)
     assert np.array_equal(smoothed.t, forward.t)
     assert smoothed.worst(80, 130) < forward.worst(80, 130) / 5
-    assert 0.3 < rms(smoothed.error / smoothed.std)[:6].min()
+    assert rms(smoothed.error / smoothed.std)[:6].min() > 0.3
     assert rms(smoothed.error / smoothed.std).max() < 2
     assert np.abs(np.diff(smoothed.error[:, :3], axis=0)).max() < 0.02
 
