@@ -84,5 +84,5 @@ def _described(tuning: "Tuning", start: str) -> str:
     elif tuning.scores[tuning.chosen].rms_m < tuning.scores[START].rms_m:
         lines.append(f"Chose {names[tuning.chosen]}")
     else:
-        lines.append(f"Chose {names[tuning.chosen]}: it ties on drift and predicts fixes better")
+        lines.append(f"Chose {names[tuning.chosen]}: it ties on drift, and unseen data confirms it")
     return "\n".join(lines + [f"  {name}: {value}" for name, value in tuning.changes.items()])

@@ -10,19 +10,11 @@ from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.status import Status
 
 AID_HEADER = ("Aid", "Fused", "Rejected", "Innovation / σ")
-_OUTLIER = 5.0  # σ
 
 
 def tried(log: Record, aid: int) -> Record:
     """Return an aid's measurements that were fused or rejected."""
     return log[(log["aid"] == aid) & (log["outcome"] != layout.UNUSED)]
-
-
-def surprise(log: Record) -> float:
-    """Return the mean negative log-likelihood of GNSS innovations, with outliers capped."""
-    rows = np.concatenate([tried(log, layout.GNSS_POSITION), tried(log, layout.GNSS_VELOCITY)])
-    squares = np.minimum((rows["innovation"] / rows["innovation_std"]) ** 2, _OUTLIER**2)
-    return float(np.nanmean(squares / 2 + np.log(rows["innovation_std"])))
 
 
 def aid_scores(statuses: Sequence[Status], log: Record) -> dict[str, dict[str, float]]:

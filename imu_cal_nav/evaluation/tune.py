@@ -9,14 +9,13 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Recording
 from imu_cal_nav.evaluation.evaluate import named_notes
-from imu_cal_nav.evaluation.innovations import surprise
 from imu_cal_nav.evaluation.survey import (
     in_memory,
     survey,
     with_final_stamps,
 )
 from imu_cal_nav.evaluation.trials import Outage, Score, score
-from imu_cal_nav.evaluation.tune_geometry import fit_geometry
+from imu_cal_nav.evaluation.tune_geometry import confirms, fit_geometry
 from imu_cal_nav.evaluation.tune_noise import dishonesty, fit_noise, log_drifts, noise_levels
 from imu_cal_nav.evaluation.tune_split import split
 from imu_cal_nav.evaluation.workers import Workers
@@ -28,8 +27,7 @@ from imu_cal_nav.profile.model import Profile
 START, GEOMETRY, GEOMETRY_AND_NOISE = "start", "geometry", "geometry_and_noise"
 
 _FAR_OFFSET_S = 0.4  # nearly as far as the filter's own estimate of the delay reaches
-_TIE = 1.05
-_START_UP_S = 4.0  # the first innovations are large whatever the geometry, and would swamp the rest
+_TIE = 1.1
 _TOLERATED_DISHONESTY = np.log(1.5)
 
 
@@ -78,7 +76,7 @@ def tune(
     chosen = verdict(
         results,
         judged.independent**-0.5,
-        lambda: _predicts_better(judged.recordings, among[1], start, profile, workers),
+        lambda: confirms(judged.recordings, geometry, start, profile, workers),
     )
     return Tuning(
         outage_s,
@@ -92,17 +90,17 @@ def tune(
 
 
 def verdict(
-    results: Mapping[str, Sequence[Outage]], margin: float, predicts_better: Callable[[], bool]
+    results: Mapping[str, Sequence[Outage]], margin: float, confirmed: Callable[[], bool]
 ) -> str:
     """Choose among candidates by their held-out outages.
 
     Noise is searched for, so it must win by more than chance. Geometry is measured, and the filter
-    soon learns it by itself, so a tie in drift is settled by which predicts the fixes better.
+    soon learns it by itself, so a tie in drift is settled by measuring it again.
     """
     chosen = START
     if GEOMETRY in results and (
         _beats(results[GEOMETRY], results[START], 0.0)
-        or (_ties(results[GEOMETRY], results[START]) and predicts_better())
+        or (_ties(results[GEOMETRY], results[START]) and confirmed())
     ):
         chosen = GEOMETRY
     noise = results.get(GEOMETRY_AND_NOISE)
@@ -127,23 +125,6 @@ def _beats(challenger: Sequence[Outage], holder: Sequence[Outage], margin: float
 
 def _ties(challenger: Sequence[Outage], holder: Sequence[Outage]) -> bool:
     return score(challenger).rms_m <= _TIE * score(holder).rms_m
-
-
-def _predicts_better(
-    recordings: Sequence[Recording],
-    challenger: FusionSettings,
-    holder: FusionSettings,
-    profile: Profile | None,
-    workers: Workers,
-) -> bool:
-    """Tell whether a filter that starts afresh is less surprised by GNSS with the challenger."""
-
-    def surprise_with(settings: FusionSettings) -> float:
-        surveys = workers("judging", survey, [(r, settings, profile) for r in recordings])
-        logs = [item.aid_log[item.aid_log["time"] > _START_UP_S] for item in surveys]
-        return surprise(np.concatenate(logs))
-
-    return surprise_with(challenger) < surprise_with(holder)
 
 
 def _far_clock_offset(

@@ -53,6 +53,27 @@ def fit_geometry(
     return found
 
 
+def confirms(
+    recordings: Sequence[Recording],
+    found: Geometry,
+    settings: FusionSettings,
+    profile: Profile | None,
+    workers: Workers,
+) -> bool:
+    """Tell whether other data, fused from the old settings, ends nearer to what was found."""
+    nearer = 0.0  # in χ²
+    for item in workers("measuring again", survey, [(r, settings, profile) for r in recordings]):
+        for name in found.measured.keys() & item.status.estimated.keys():
+            again = item.status.estimated[name]
+            old = np.broadcast_to(getattr(item.settings, name) or 0.0, len(again.value))
+            misses = np.array([old, found.measured[name].value]) - again.value
+            if name == "imu_rpy_deg":
+                misses = (misses + 180) % 360 - 180
+            of_old, of_new = np.sum((misses / np.hypot(again.std, _LEAST_STD[name])) ** 2, axis=1)
+            nearer += of_old - of_new
+    return bool(nearer > 0)
+
+
 def _consider(found: Geometry, name: str, surveys: Sequence[Survey]) -> None:
     if not surveys:
         return

@@ -15,7 +15,7 @@ from imu_cal_nav.evaluation.reference import Errors
 from imu_cal_nav.evaluation.survey import Window, in_memory, survey
 from imu_cal_nav.evaluation.trials import Outage
 from imu_cal_nav.evaluation.tune import GEOMETRY, GEOMETRY_AND_NOISE, START, tune, verdict
-from imu_cal_nav.evaluation.tune_geometry import fit_geometry
+from imu_cal_nav.evaluation.tune_geometry import confirms, fit_geometry
 from imu_cal_nav.evaluation.tune_noise import fit_noise
 from imu_cal_nav.evaluation.tune_split import split
 from imu_cal_nav.evaluation.workers import on_cores
@@ -81,7 +81,7 @@ def test_the_node_takes_the_file(tuned, ros):
 
 def test_noise_that_is_set_far_too_low_is_raised_and_wins_on_unseen_outages():
     rash = FusionSettings(adapt_noise=False, gyro_noise_scale=0.3, accel_noise_scale=0.3)
-    result = tune([drive(150, vibration=0.5)], rash, None, on_cores(), outage_s=5.0)
+    result = tune([drive(240, vibration=0.5)], rash, None, on_cores(), outage_s=10.0)
     assert result.chosen == GEOMETRY_AND_NOISE and result.changes["gyro_noise_scale"] > 1
     assert result.scores[result.chosen].rms_m < 0.8 * result.scores[START].rms_m
 
@@ -99,6 +99,12 @@ def test_the_fitted_part_holds_nothing_of_the_judged_outages():
 def test_geometry_that_is_right_is_left_alone():
     found = fit_geometry([drive(120)], CAR, None, on_cores(1))
     assert len(found.measured) == 4 and found.changes == {}
+
+
+def test_only_the_same_vehicle_confirms_its_geometry():
+    late, again, other = (drive(80, s, gnss_delay=d) for s, d in ((2, 0.2), (3, 0.2), (3, 0.0)))
+    found = fit_geometry([late], CAR, None, on_cores(1))
+    assert [confirms([r], found, CAR, None, on_cores(1)) for r in (again, other)] == [True, False]
 
 
 def test_what_two_vehicles_disagree_on_is_not_averaged():
@@ -128,7 +134,7 @@ def test_the_search_moves_only_the_levels_that_matter():
 
 
 @pytest.mark.parametrize(
-    ("name", "challenger", "predicts_better", "wins"),
+    ("name", "challenger", "confirmed", "wins"),
     [
         (GEOMETRY_AND_NOISE, outages([1, 1.2, 1, 0.8]), True, True),
         (GEOMETRY_AND_NOISE, outages([2, 2, 2, 2]), True, False),
@@ -141,9 +147,9 @@ def test_the_search_moves_only_the_levels_that_matter():
         (GEOMETRY, outages([3, 3, 2, 2]), True, False),
     ],
 )
-def test_the_start_is_kept_unless_it_is_beaten(name, challenger, predicts_better, wins):
+def test_the_start_is_kept_unless_it_is_beaten(name, challenger, confirmed, wins):
     results = {START: outages([2, 2, 2, 2]), name: challenger}
-    assert verdict(results, 0.5, lambda: predicts_better) == (name if wins else START)
+    assert verdict(results, 0.5, lambda: confirmed) == (name if wins else START)
 
 
 def test_a_short_recording_is_refused_with_the_length_needed(cli, tmp_path):
