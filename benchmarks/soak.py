@@ -20,7 +20,7 @@ from imu_cal_nav.core.samples import NS_PER_S, Recording
 from imu_cal_nav.nodes.graph import NODES
 
 IMU_HZ, GNSS_HZ = 600, 20
-MOST_GROWTH_MB = 2.0
+MOST_GROWTH_MB = 2.0  # for each process
 _SETTLED = 0.2  # of the run; queues and buffers have filled by then
 
 
@@ -93,8 +93,12 @@ def soak(
             reader.drain()
 
     rig.in_real_time(timeline_from_now(recording), send, idle)
-    mode = ros.diagnostic("fusion")[1]["mode"]
     rig.wait_for_quiet(readers.values())
+    # The reports of the whole run are still queued. The first of silence is from its end.
+    ros.diagnostic(
+        "fusion: /imu/data_calibrated", lambda status, _: "gone silent" in status.message
+    )
+    mode = ros.latest_diagnostics["fusion"]["mode"]
     counts = {}
     for topic, reader in readers.items():
         # Odometry begins with the first fix.
@@ -123,13 +127,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     print(f"| Soak of {args.seconds:g} s | Expected | Found |\n| --- | --- | --- |")
     for stage, (expected, found) in counts.items():
         print(f"| {stage} | {expected:,} | {found:,} |")
+    most_mb = MOST_GROWTH_MB * (len(NODES) if args.separate else 1)
     settled_mb, last_mb = memory_mb[int(_SETTLED * len(memory_mb))], memory_mb[-1]
     print(
-        f"| resident memory, after a fifth and at the end | within {MOST_GROWTH_MB:g} MB "
+        f"| resident memory, after a fifth and at the end | within {most_mb:g} MB "
         f"| {settled_mb:.1f}, {last_mb:.1f} MB |\n| mode at the end | aided | {mode} |"
     )
     whole = all(expected == found for expected, found in counts.values())
-    return int(not whole or last_mb - settled_mb > MOST_GROWTH_MB or mode != "aided")
+    return int(not whole or last_mb - settled_mb > most_mb or mode != "aided")
 
 
 if __name__ == "__main__":
