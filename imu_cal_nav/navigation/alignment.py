@@ -13,7 +13,6 @@ from imu_cal_nav.geometry.rotations import (
     inverse,
     multiply,
     put_quat,
-    put_vector,
     quat_at,
     quat_from_rotvec,
     rotate,
@@ -23,6 +22,7 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.navigation.aids.antenna import attitude
 from imu_cal_nav.navigation.layout import ATTITUDE, CAR, POSITION, TICK_S, Record
+from imu_cal_nav.navigation.matrices import clear, copy_matrix
 from imu_cal_nav.navigation.memory import HEADINGS, SPARE
 
 YAW = ATTITUDE + 2
@@ -39,9 +39,7 @@ _LARGEST_REVERSE_PENALTY = 8.0
 def copy_filter(navs: Record, covs: Floats, to: int, nav: Record, cov: Floats) -> None:
     """Copy a filter into a row of the bank."""
     navs[to] = nav
-    for row in range(len(cov)):
-        for column in range(len(cov)):
-            covs[to, row, column] = cov[row, column]
+    copy_matrix(covs[to], cov)
 
 
 @kernel
@@ -141,8 +139,7 @@ def _is_redundant(navs: Record, covs: Floats, index: int, count: int) -> bool:
 @kernel
 def _sum_up(navs: Record, covs: Floats) -> None:
     best, scatter = navs[0], navs[0]["position_scatter"]
-    for row in range(3):
-        put_vector(scatter[row], 0, (0.0, 0.0, 0.0))
+    clear(scatter)
     total = heading_variance = 0.0
     for index in range(best["hypotheses"]):
         other = navs[index]

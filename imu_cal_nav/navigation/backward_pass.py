@@ -52,7 +52,7 @@ def read_tick(memory: Memory, row: int) -> Tick:
         memory.covs[NOW, 0].copy(),
         nav["correction"][: work.shape[1]].copy(),
         work[OUTPUT_SLOPES, :9].copy(),
-        float(nav["state"][memory.model[0]["at_delay"]] + memory.model[0]["set_delay"]),
+        float(nav["state"][memory.model[0]["at_delay"]]),
         np.concatenate([nav["velocity_n"], nav["past_accel_n"][0], rate_n]),
     )
 
@@ -62,7 +62,7 @@ class BackwardPass:
 
     def __init__(self, model: Record) -> None:
         size, count = int(model["size"]), int(model["bias_states"])
-        self._at_delay = int(model["at_delay"])
+        self._at_delay, self._set_delay = int(model["at_delay"]), float(model["set_delay"])
         self._bias_slopes = np.eye(6, size, layout.GYRO_BIAS)
         processes = model["at_bias_process"] + np.arange(count)
         self._bias_slopes[model["bias_axis"][:count], processes] = model["bias_weight"][:count]
@@ -94,25 +94,32 @@ class BackwardPass:
                 self._shift(tick, error),
                 self._shift(replace(later, delay=tick.delay), end_error),
             )
+            # The filter books a velocity correction times the delay's error in the next tick.
+            start[:3] += tick.correction[layout.VELOCITY :][:3] * self._delay_error(error)
             _correct(rows, start, end)
-            slopes = self._slopes(tick, tick.delay + self._delay_error(error))
+            slopes = self._slopes(tick, self._lead(tick.delay + self._delay_error(error))[1])
             whole = slopes @ cov @ slopes.T
             blocks = [whole[at : at + 3, at : at + 3] for at in (0, 3, 6)]
             rows[:, estimate.POSITION_COV : estimate.MODE] = np.ravel(blocks)
         self._later = tick, error, cov
 
+    def _lead(self, delay: float) -> tuple[float, bool]:
+        return estimate.output_lead(delay, self._set_delay)
+
     def _delay_error(self, error: Floats) -> float:
         return float(error[self._at_delay]) if self._at_delay < len(error) else 0.0
 
-    def _slopes(self, tick: Tick, delay: float) -> Floats:
+    def _slopes(self, tick: Tick, on_fix_time: bool) -> Floats:
         slopes = tick.slopes.copy()
-        slopes[:, self._at_delay : self._at_delay + 1] = -tick.motion[:, None] * (delay < 0)
+        slopes[:, self._at_delay : self._at_delay + 1] = -tick.motion[:, None] * on_fix_time
         return slopes
 
     def _shift(self, tick: Tick, error: Floats) -> Floats:
-        """The output leads by a negative delay but not by a positive one, which is not linear."""
-        lead_change = max(-tick.delay - self._delay_error(error), 0.0) - max(-tick.delay, 0.0)
-        motion = self._slopes(tick, 0.0) @ error + tick.motion * lead_change
+        """Return the errors of the output, whose lead is not linear in the delay."""
+        lead_change = (
+            self._lead(tick.delay + self._delay_error(error))[0] - self._lead(tick.delay)[0]
+        )
+        motion = self._slopes(tick, False) @ error + tick.motion * lead_change
         return np.concatenate([motion, self._bias_slopes @ error])
 
 

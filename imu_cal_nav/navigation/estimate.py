@@ -21,8 +21,9 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.aids.antenna import attitude, mean_rate_n
-from imu_cal_nav.navigation.kalman import is_aided, multiply_sparse, unit
+from imu_cal_nav.navigation.kalman import is_aided, unit
 from imu_cal_nav.navigation.layout import ATTITUDE, POSITION, VELOCITY, Record
+from imu_cal_nav.navigation.matrices import clear, inner, multiply_sparse
 from imu_cal_nav.navigation.prediction import OUTPUT_SLOPES, PRODUCT
 
 # Latitude and longitude are in degrees. Covariances are 3×3, in east, north, up.
@@ -31,6 +32,7 @@ POSITION_COV, VELOCITY_COV, ATTITUDE_COV, MODE, RESETS, WIDTH = 22, 31, 40, 49, 
 
 MODES = ("aligning", "aided", "coasting", "lost")
 ALIGNING, AIDED, COASTING, LOST = range(len(MODES))
+_SMALL_DELAY_S = 0.05
 _LOST_STD = 50.0  # m
 
 
@@ -43,19 +45,27 @@ def _base_offset_b(nav: Record, model: Record) -> Vector:
 
 
 @kernel
-def _imu_lateness(nav: Record, model: Record) -> float:
-    """Stamps are late, never early. So fixes that seem early mean that the IMU's are late."""
-    return max(-nav["state"][model["at_delay"]] - model["set_delay"], 0.0)
+def output_lead(found: float, set_delay: float) -> tuple[float, bool]:
+    """Return how far the output leads the IMU's stamps, and whether it keeps the fixes' time.
+
+    `found` is the estimated delay beyond the set one. A small one is as likely an error of
+    estimation, so the fixes' stamps hold. Otherwise stamps are late, never early: fixes that seem
+    early mean that the IMU's are late.
+    """
+    imu_late = max(-found - set_delay, 0.0)
+    trust = min(max(2 - abs(found) / _SMALL_DELAY_S, 0.0), 1.0)
+    return -trust * found + (1 - trust) * imu_late, trust > 0.5 or imu_late > 0
 
 
 @kernel
 def write_estimate(nav: Record, model: Record, lag: float, resets: int, row: Floats) -> None:
     """Fill a row with the estimate `lag` seconds after the last integrated sample."""
-    lead, quat_bs = lag + _imu_lateness(nav, model), quat_at(nav["quat_bs"], 0)
+    lead = lag + output_lead(nav["state"][model["at_delay"]], model["set_delay"])[0]
+    quat_bs = quat_at(nav["quat_bs"], 0)
     quat_nb, rate_b = attitude(nav), rotate(quat_bs, vector_at(nav["rate_s"], 0))
     velocity = vector_at(nav["velocity_n"], 0)
     shift = scaled(velocity, lead)
-    if lead > 0:
+    if lead:
         velocity = add(velocity, scaled(vector_at(nav["past_accel_n"][0], 0), lead))
         quat_nb = multiply(quat_nb, quat_from_rotvec(scaled(rate_b, lead)))
     offset_b = _base_offset_b(nav, model)
@@ -79,10 +89,9 @@ def write_estimate(nav: Record, model: Record, lag: float, resets: int, row: Flo
 def _output_slopes(nav: Record, model: Record, slopes: Floats) -> None:
     """Fill in how the errors of base_link's position, velocity and attitude follow the states."""
     size = slopes.shape[1]
-    for row in range(9):
-        for state in range(size):
-            slopes[row, state] = 0.0
-    quat_nb, rate_n, lead = attitude(nav), mean_rate_n(nav), _imu_lateness(nav, model)
+    clear(slopes)
+    quat_nb, rate_n = attitude(nav), mean_rate_n(nav)
+    lead, on_fix_time = output_lead(nav["state"][model["at_delay"]], model["set_delay"])
     offset_n = rotate(quat_nb, _base_offset_b(nav, model))
     for axis in range(3):
         along, at_lever_arm = unit(axis), model["at_lever_arm"]
@@ -95,7 +104,7 @@ def _output_slopes(nav: Record, model: Record, slopes: Floats) -> None:
             put_vector(slopes[axis], at_lever_arm, rotate(inverse(quat_nb), along))
             swing = rotate(inverse(quat_nb), cross(along, rate_n))
             put_vector(slopes[VELOCITY + axis], at_lever_arm, swing)
-        if lead > 0:
+        if on_fix_time and model["at_delay"] < size:
             slopes[axis, model["at_delay"]] = -nav["velocity_n"][axis]
             slopes[VELOCITY + axis, model["at_delay"]] = -nav["past_accel_n"][0, axis]
             slopes[ATTITUDE + axis, model["at_delay"]] = -rate_n[axis]
@@ -110,10 +119,8 @@ def describe_uncertainty(nav: Record, cov: Floats, model: Record, work: Floats) 
     for row in range(3):
         for column in range(3):
             for block in range(3):
-                total = 0.0
-                for state in range(len(cov)):
-                    total += product[3 * block + row, state] * slopes[3 * block + column, state]
-                blocks[9 * block + 3 * row + column] = total
+                variance = inner(product[3 * block + row], slopes[3 * block + column])
+                blocks[9 * block + 3 * row + column] = variance
             blocks[3 * row + column] += nav["position_scatter"][row, column]
     blocks[26] = max(blocks[26], nav["heading_variance"])
     aided = is_aided(nav)

@@ -9,8 +9,9 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import Vector
-from imu_cal_nav.navigation.layout import GNSS_POSITION, HEADING, HEADING_HINT, MAX_STATES, Record
+from imu_cal_nav.geometry.rotations import Vector, put_vector
+from imu_cal_nav.navigation.layout import GNSS_POSITION, HEADING, HEADING_HINT, Record
+from imu_cal_nav.navigation.matrices import add_outer, add_scaled, clear, inner, multiply_row
 
 _SOFT_LIMIT = 2.0  # σ; beyond it a measurement loses weight before the gate rejects it
 _LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this
@@ -21,11 +22,9 @@ _AIDED_WITHIN_S = 2.5
 @kernel
 def begin(nav: Record) -> None:
     """Clear the measurement. A row whose residual stays NaN is left out."""
-    jacobian, nav["slack"] = nav["jacobian"], 0.0
-    for row in range(3):
-        nav["residual"][row] = math.nan
-        for state in range(MAX_STATES):
-            jacobian[row, state] = 0.0
+    clear(nav["jacobian"])
+    put_vector(nav["residual"], 0, (math.nan, math.nan, math.nan))
+    nav["slack"] = 0.0
 
 
 @kernel
@@ -46,37 +45,9 @@ def unit(axis: int) -> Vector:
 @kernel
 def project(nav: Record, cov: Floats, row: int) -> tuple[float, float]:
     """Return h·P·hᵀ and the residual left after this tick's corrections; keep P·hᵀ in `spread`."""
-    slopes, spread, size = nav["jacobian"][row], nav["spread"], len(cov)
-    for state in range(size):
-        spread[state] = 0.0
-    for state in range(size):
-        if slopes[state]:  # most are zero
-            add_scaled(spread, cov[state], slopes[state])
-    variance = explained = 0.0
-    for state in range(size):
-        if slopes[state]:
-            variance += slopes[state] * spread[state]
-            explained += slopes[state] * nav["correction"][state]
-    return max(variance, 0.0), nav["residual"][row] - explained
-
-
-@kernel
-def add_scaled(target: Floats, source: Floats, factor: float) -> None:
-    """Add factor · source to the start of target."""
-    for index in range(min(len(source), len(target))):
-        target[index] += factor * source[index]
-
-
-@kernel
-def multiply_sparse(left: Floats, right: Floats, product: Floats) -> None:
-    """Multiply matrices, of which the left is mostly zeros."""
-    for row in range(len(left)):
-        target = product[row]
-        for column in range(len(target)):
-            target[column] = 0.0
-        for inner in range(len(right)):
-            if left[row, inner]:
-                add_scaled(target, right[inner], left[row, inner])
+    slopes, spread = nav["jacobian"][row, : len(cov)], nav["spread"][: len(cov)]
+    multiply_row(slopes, cov, spread)
+    return max(inner(slopes, spread), 0.0), nav["residual"][row] - inner(slopes, nav["correction"])
 
 
 @kernel
@@ -121,13 +92,9 @@ def fuse(nav: Record, cov: Floats, aid: int, gate: float, evidence: float) -> bo
 def update(nav: Record, cov: Floats, row: int, softening: float) -> None:
     """Apply one row, ungated, with its variance multiplied by `softening`."""
     variance, innovation = project(nav, cov, row)
-    std = math.sqrt(variance + nav["variance"][row] * softening)
-    spread, correction, factor = nav["spread"], nav["correction"], 1 / std
-    for state in range(len(cov)):
-        spread[state] *= factor
-        correction[state] += spread[state] * innovation * factor
-    for state in range(len(cov)):
-        add_scaled(cov[state], spread, -spread[state])
+    weight, spread = 1 / (variance + nav["variance"][row] * softening), nav["spread"][: len(cov)]
+    add_scaled(nav["correction"][: len(cov)], spread, innovation * weight)
+    add_outer(cov, spread, -weight)
 
 
 @kernel

@@ -19,7 +19,7 @@ from imu_cal_nav.geometry.rotations import (
     scaled,
     vector_at,
 )
-from imu_cal_nav.navigation.kalman import multiply_sparse, unit
+from imu_cal_nav.navigation.kalman import unit
 from imu_cal_nav.navigation.layout import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -31,6 +31,7 @@ from imu_cal_nav.navigation.layout import (
     VELOCITY,
     Record,
 )
+from imu_cal_nav.navigation.matrices import clear, copy_symmetric, sandwich
 from imu_cal_nav.navigation.mechanisation import COUPLINGS, transport_rate_n
 from imu_cal_nav.navigation.process_noise import add_process_noise
 
@@ -43,25 +44,16 @@ def predict(
     nav: Record, cov: Floats, model: Record, noise: Record, tick: Record, work: Floats
 ) -> None:
     """Advance the covariance, and the states that have dynamics of their own, by one tick."""
-    transition, product, size = work[TRANSITION], work[PRODUCT], len(cov)
-    for row in range(size):
-        for column in range(size):
-            transition[row, column] = 0.0
+    transition, prior = work[TRANSITION], work[PRIOR]
+    clear(transition)
     _navigation_rows(nav, model, tick["duration"], transition)
     _other_rows(nav, model, noise, tick["duration"], transition)
     _step_states(nav, model, transition)
     _hold_errors_still(nav, model, transition)
-    multiply_sparse(transition, cov, product)
-    for row in range(size):
-        for column in range(size):
-            cov[row, column] = product[column, row]
-    multiply_sparse(transition, cov, work[PRIOR])
-    prior = work[PRIOR]
+    sandwich(transition, cov, work[PRODUCT], prior)
     add_process_noise(nav, prior, model, noise, tick, transition)
-    for row in range(size):  # rounding would otherwise undo the symmetry
-        for column in range(row + 1):
-            cov[row, column] = cov[column, row] = prior[row, column]
-    for state in range(size):
+    copy_symmetric(cov, prior)  # rounding would otherwise undo the symmetry
+    for state in range(len(cov)):
         nav["correction"][state] = 0.0
 
 

@@ -51,7 +51,8 @@ def fuse_gnss_velocity(nav: Record, cov: Floats, model: Record, measurement: Rec
         nav["slack"] = max(nav["slack"], measurement["std"][axis] ** 2)
         add_to_row(nav, axis, ATTITUDE, cross(change, along))
         add_to_row(nav, axis, model["at_lever_arm"], rotate(quat_bn, cross(along, rate)))
+    patience = 0.0 if nav["calm"] else _PATIENCE_S
     if fuse(nav, cov, GNSS_VELOCITY, model["gate"], 1.0):
         learn_white_noise(nav, GNSS_VELOCITY, 0.05, 0.04, 100.0)
-    elif rejected_for(nav, GNSS_VELOCITY) > _PATIENCE_S and not nav["proven"]:
+    elif rejected_for(nav, GNSS_VELOCITY) > patience and not nav["proven"]:
         nav["doubt"] = math.inf

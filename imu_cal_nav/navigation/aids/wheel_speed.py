@@ -9,7 +9,7 @@ from imu_cal_nav.navigation.aids.body_velocity import (
     mean_attitude,
 )
 from imu_cal_nav.navigation.kalman import begin, fuse, learn_white_noise
-from imu_cal_nav.navigation.layout import WHEEL_SPEED, Record
+from imu_cal_nav.navigation.layout import CAR, WHEEL_SPEED, Record
 
 _TIMING_STD_S = 0.05  # wheel speeds are averages, and are stamped loosely
 _SLIP_READINGS = 4.0  # that share one error
@@ -23,10 +23,12 @@ def fuse_wheel_speed(nav: Record, cov: Floats, model: Record, measurement: Recor
     nav["wheel_speed"], status = measurement["value"][0], nav["aids"][WHEEL_SPEED]
     weight = _SMOOTHING if status["fused"] and nav["wheel_speed"] else 1.0
     nav["slow_wheel_speed"] += weight * (nav["wheel_speed"] - nav["slow_wheel_speed"])
+    # Only a car's alignment finds which way is forward for an IMU that lies on its side.
+    guessed = not model["mounting_known"] and abs(nav["quat_bs"][0]) < 0.99
+    if not nav["velocity_known"] or (guessed and model["vehicle"] != CAR):
+        return
     if status["fused"] == 0:
         nav["fix_wander"][0] = nav["fix_wander"][1] = _FIRST_WANDER
-    if not nav["velocity_known"]:
-        return
     forward_n = rotate(mean_attitude(nav), (1.0, 0.0, 0.0))
     accel = dot(forward_n, vector_at(nav["past_accel_n"][0], 0))
     since_middle = measurement["time"] - nav["time"] + nav["past_duration"][0] / 2

@@ -1,0 +1,78 @@
+"""Matrix steps as loops, which compile quickly and run fastest, with numpy twins for no numba."""
+
+import numpy as np
+
+from imu_cal_nav.core.jit import kernel, kernel_or
+from imu_cal_nav.core.samples import Floats
+
+
+@kernel_or(lambda matrix: matrix.fill(0.0))
+def clear(matrix: Floats) -> None:
+    """Set every element to zero."""
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] = 0.0
+
+
+@kernel_or(np.copyto)
+def copy_matrix(target: Floats, source: Floats) -> None:
+    """Copy a matrix."""
+    for row in range(source.shape[0]):
+        for column in range(source.shape[1]):
+            target[row, column] = source[row, column]
+
+
+@kernel_or(lambda target, source: np.copyto(target, np.tril(source) + np.tril(source, -1).T))
+def copy_symmetric(target: Floats, source: Floats) -> None:
+    """Copy the lower triangle into both triangles."""
+    for row in range(len(source)):
+        for column in range(row + 1):
+            target[row, column] = target[column, row] = source[row, column]
+
+
+@kernel_or(lambda target, source, factor: np.add(target, factor * source[: len(target)], target))
+def add_scaled(target: Floats, source: Floats, factor: float) -> None:
+    """Add factor times the start of source to target."""
+    for index in range(len(target)):
+        target[index] += factor * source[index]
+
+
+@kernel_or(lambda a, b: float(a @ b[: len(a)]))
+def inner(a: Floats, b: Floats) -> float:
+    """Return the product of a with the start of b."""
+    total = 0.0
+    for index in range(len(a)):
+        total += a[index] * b[index]
+    return total
+
+
+@kernel_or(lambda row, right, product: np.dot(row[: len(right)], right, product))
+def multiply_row(row: Floats, right: Floats, product: Floats) -> None:
+    """Multiply the start of a row that is mostly zeros by a matrix."""
+    for column in range(len(product)):
+        product[column] = 0.0
+    for index in range(len(right)):
+        if row[index]:
+            add_scaled(product, right[index], row[index])
+
+
+@kernel_or(lambda left, right, product: np.dot(left, right, product[: len(left)]))
+def multiply_sparse(left: Floats, right: Floats, product: Floats) -> None:
+    """Multiply matrices, of which the left is mostly zeros."""
+    for row in range(len(left)):
+        multiply_row(left[row], right, product[row])
+
+
+@kernel_or(lambda matrix, v, factor: np.add(matrix, factor * np.outer(v, v), matrix))
+def add_outer(matrix: Floats, vector: Floats, factor: float) -> None:
+    """Add factor · v·vᵀ."""
+    for row in range(len(matrix)):
+        add_scaled(matrix[row], vector, factor * vector[row])
+
+
+@kernel
+def sandwich(transition: Floats, cov: Floats, scratch: Floats, result: Floats) -> None:
+    """Work out Φ·P·Φᵀ. `cov` is spoilt."""
+    multiply_sparse(transition, cov, scratch)
+    copy_matrix(cov, scratch.T)
+    multiply_sparse(transition, cov, result)
