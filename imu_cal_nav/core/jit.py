@@ -85,6 +85,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Like `kernel`, for a loop too slow as Python: without numba its numpy twin stands in."""
+    return kernel if COMPILED else lambda _: cast(Function, uncompiled)
+
+
 def specialised(function: Function, *example: Any) -> Function:
     """Compile a kernel for arguments of exactly these types, which calls then do not check."""
     if not hasattr(function, "compile"):

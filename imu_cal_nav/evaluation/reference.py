@@ -17,6 +17,7 @@ from imu_cal_nav.core.samples import (
 )
 from imu_cal_nav.evaluation import tracks
 from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.estimate import output_lead
 from imu_cal_nav.navigation.replay import FusionRun, fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
@@ -66,9 +67,9 @@ class Reference(Series):
         if self.is_truth:
             return 0
         found = run.status.estimated.get("gnss_delay")
-        # Where fixes seem early, the engine has already moved its output onto their clock.
         given = run.settings.gnss_delay
-        delay = max(min(given, 0.0), found.value[0]) if found else given
+        delay = found.value[0] if found else given
+        delay += output_lead(delay - given, max(given, 0.0))[0]
         return round(delay * NS_PER_S)
 
     def errors(self, run: FusionRun, track: Trajectory) -> Errors:
