@@ -16,7 +16,13 @@ from imu_cal_nav.evaluation.survey import (
 )
 from imu_cal_nav.evaluation.trials import Outage, Score, score
 from imu_cal_nav.evaluation.tune_geometry import confirms, fit_geometry
-from imu_cal_nav.evaluation.tune_noise import dishonesty, fit_noise, log_drifts, noise_levels
+from imu_cal_nav.evaluation.tune_noise import (
+    TOLERATED_DISHONESTY,
+    dishonesty,
+    fit_noise,
+    log_drifts,
+    noise_levels,
+)
 from imu_cal_nav.evaluation.tune_split import split
 from imu_cal_nav.evaluation.workers import Workers
 from imu_cal_nav.navigation.clock_offset import estimate_clock_offset
@@ -28,7 +34,6 @@ START, GEOMETRY, GEOMETRY_AND_NOISE = "start", "geometry", "geometry_and_noise"
 
 _FAR_OFFSET_S = 0.4  # nearly as far as the filter's own estimate of the delay reaches
 _TIE = 1.1
-_TOLERATED_DISHONESTY = np.log(1.5)
 
 
 @dataclass(frozen=True)
@@ -116,10 +121,10 @@ def _beats(challenger: Sequence[Outage], holder: Sequence[Outage], margin: float
     mends a σ that was far too small.
     """
     before, after = dishonesty(holder), dishonesty(challenger)
-    if score(challenger).rms_m >= score(holder).rms_m or after > max(before, _TOLERATED_DISHONESTY):
+    if score(challenger).rms_m >= score(holder).rms_m or after > max(before, TOLERATED_DISHONESTY):
         return False
     gains = log_drifts(holder) - log_drifts(challenger)
-    mends = max(after, 0.0) < before - _TOLERATED_DISHONESTY
+    mends = max(after, 0.0) < before - TOLERATED_DISHONESTY
     return bool(not margin or mends or gains.mean() > margin * gains.std())
 
 

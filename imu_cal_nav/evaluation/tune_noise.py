@@ -16,12 +16,16 @@ from imu_cal_nav.navigation.settings import FusionSettings
 # Gives the outages of each of several settings. The text names the work in the progress line.
 Trial = Callable[[str, Sequence[FusionSettings]], list[list[Outage]]]
 
+TOLERATED_DISHONESTY = float(np.log(1.5))
+
 _IMU_LEVELS = ("gyro_noise_scale", "accel_noise_scale", "gyro_drift_scale", "accel_drift_scale")
 _MOTION_AIDS = {"no_sideslip", "rotor_drag", "fixed_wing"}
+_STARTS = np.log([1.0, 4.0, 16.0, 64.0])  # of both white noises
 _STEPS = np.log([4.0, 2.5, 1.6])
 # A few outages are easily overfitted, so a factor of four must earn 4 % of the drift.
 _RESTRAINT = 0.02
 _HONESTY = 0.2  # a σ that is wrong by a factor of two costs as much as 10 % of the drift
+_RASHNESS = 2.0  # a σ far too small is worse than drift, and must outweigh the restraint
 _LEAST_ERROR = 0.02  # m
 
 
@@ -49,8 +53,10 @@ def dishonesty(outages: Sequence[Outage]) -> float:
 
 def _cost(outages: Sequence[Outage]) -> float:
     """Weigh the RMS, which the worst outages rule, equally with the typical outage."""
-    logs = log_drifts(outages)
-    return float(np.log(rms(np.exp(logs))) + logs.mean()) / 2 + _HONESTY * dishonesty(outages) ** 2
+    logs, excess = log_drifts(outages), dishonesty(outages)
+    drift = float(np.log(rms(np.exp(logs))) + logs.mean()) / 2
+    rash = max(excess - TOLERATED_DISHONESTY, 0.0)
+    return drift + _HONESTY * excess**2 + _RASHNESS * rash**2
 
 
 def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> dict[str, float]:
@@ -76,8 +82,10 @@ def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> d
         measured = np.nan_to_num([_cost(outages) for outages in results], nan=np.inf)
         return measured + _RESTRAINT * np.sum(points**2, axis=1)
 
-    best = np.zeros(len(names))
-    [least] = costs(best[None])
+    # With far too little noise the filter rejects good fixes, and small steps lead nowhere.
+    starts = np.outer(_STARTS, np.isin(names, _IMU_LEVELS[:2]))
+    found = costs(starts)
+    best, least = starts[found.argmin()], found.min()
     for step in _STEPS:
         moves = step * np.eye(len(names))
         singles = best + np.vstack([moves, -moves])
