@@ -87,7 +87,11 @@ def kernel(function: Function) -> Function:
 
 def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
     """Like `kernel`, for a loop too slow as Python: without numba its numpy twin stands in."""
-    return kernel if COMPILED else lambda _: cast(Function, uncompiled)
+
+    def choose(function: Function) -> Function:
+        return kernel(function) if COMPILED else cast(Function, uncompiled)
+
+    return choose
 
 
 def specialised(function: Function, *example: Any) -> Function:

@@ -42,7 +42,7 @@ def route_inner_calls(dispatcher: Any, options: dict[str, Any]) -> None:
     """Give calls from other kernels a twin of the dispatcher that is only translated."""
     if not (_TRIED and hasattr(dispatcher, "py_func")):
         return
-    inner = options | {"pipeline_class": _Translator, "no_cpython_wrapper": True}
+    inner: dict[str, Any] = options | {"pipeline_class": _Translator, "no_cpython_wrapper": True}
     twin = numba.njit(**inner)(dispatcher.py_func)
     dispatcher.get_overload = twin.get_overload
     # Otherwise each constant that a caller passes would get a translation of its own.
