@@ -150,6 +150,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
             return
         self._mounted = mounted
         self._navigator = self._aids.navigator = Navigator(mounted, self._profile)
+        self._navigator.warm_up()
         if self._hint:
             self._navigator.hint_heading(*self._hint)
         for name in new:
