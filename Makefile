@@ -4,15 +4,21 @@ BIN := .venv/bin
 EXTRAS := $(if $(ROS_DISTRO),dev,ros,ros-build,dev)
 VENV_OPTIONS := $(if $(ROS_DISTRO),--system-site-packages)
 
-.PHONY: demo test dev lint benchmark
+.PHONY: demo test dev interfaces kernels lint benchmark
 
 demo: .venv/.installed
 	$(BIN)/imu-cal-nav demo -o demo.png
 
-test: dev
-	$(BIN)/python test/ros_interfaces.py
+test: interfaces kernels
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/python -m pytest -p xdist -p pytest_timeout \
 		-n auto --maxprocesses 4 --dist worksteal
+
+interfaces: dev
+	$(BIN)/python test/ros_interfaces.py
+
+# Once, rather than in each test process.
+kernels: dev
+	$(BIN)/python -c 'import imu_cal_nav; imu_cal_nav.Navigator().warm_up()'
 
 lint: dev
 	$(BIN)/ruff check .

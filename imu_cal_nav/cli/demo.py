@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs([args.output], [])
     print(
         f"Fusing a simulated {DURATION_S:.0f} s drive. The first run also compiles the filter, "
-        "which takes a minute or two.",
+        "which takes up to a minute.",
         file=sys.stderr,
     )
     demo = run_demo(args.seed)

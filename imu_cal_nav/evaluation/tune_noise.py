@@ -83,7 +83,7 @@ def fit_noise(settings: FusionSettings, names: Sequence[str], trial: Trial) -> d
         return measured + _RESTRAINT * np.sum(points**2, axis=1)
 
     # With far too little noise the filter rejects good fixes, and small steps lead nowhere.
-    starts = np.outer(_STARTS, np.isin(names, _IMU_LEVELS[:2]))
+    starts: Floats = np.outer(_STARTS, np.isin(names, _IMU_LEVELS[:2]).astype(float))
     found = costs(starts)
     best, least = starts[found.argmin()], found.min()
     for step in _STEPS:

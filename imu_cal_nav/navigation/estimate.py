@@ -32,7 +32,7 @@ POSITION_COV, VELOCITY_COV, ATTITUDE_COV, MODE, RESETS, WIDTH = 22, 31, 40, 49, 
 
 MODES = ("aligning", "aided", "coasting", "lost")
 ALIGNING, AIDED, COASTING, LOST = range(len(MODES))
-_SMALL_DELAY_S = 0.05
+_SMALL_DELAY_S = 0.022
 _LOST_STD = 50.0  # m
 
 

@@ -79,9 +79,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         yield self._tf.status()
 
     def _warm_up(self) -> None:
-        self.get_logger().info(
-            "loading the filter; the first start compiles it for a minute or two"
-        )
+        self.get_logger().info("loading the filter; the first start compiles it for up to a minute")
         self._navigator.warm_up()
         warm_up_frames()
         self.get_logger().info(f"ready, as vehicle {self.settings.vehicle}")
