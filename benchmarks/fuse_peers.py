@@ -45,7 +45,7 @@ def prepare_kf_gins(sim: Simulation, folder: Path) -> Path:
         "outputpath": str(folder),
         "imudatalen": 7,
         "imudatarate": round(sim.sensors.imu_rate),
-        "starttime": _WEEK_SECOND,
+        "starttime": _WEEK_SECOND + float(t[2]),
         "endtime": -1,
         "initpos": start[:3],
         "initvel": start[3:6],

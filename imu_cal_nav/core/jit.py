@@ -13,6 +13,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Their kernels may not make or return arrays. That spares the counting of references.
+_IN_PLACE_LAYERS = ("navigation", "geometry")
 
 numba: Any = None
 if os.environ.get("IMU_CAL_NAV_NO_JIT", "0") in ("", "0"):
@@ -73,15 +75,17 @@ def kernel(function: Function) -> Function:
         return function
     root = _cache_root()
     package, _, rest = function.__module__.partition(".")
+    layer = rest.partition(".")[0]
     cached = root is not None and package == _PACKAGE.name
     saved = numba.config.CACHE_DIR
     if root is not None and cached:
-        numba.config.CACHE_DIR = str(root / _fingerprint(rest.partition(".")[0]))
+        numba.config.CACHE_DIR = str(root / _fingerprint(layer))
+    options = _OPTIONS | ({"_nrt": False} if layer in _IN_PLACE_LAYERS else {})
     try:
-        dispatcher = numba.njit(cache=cached, **_OPTIONS)(function)
+        dispatcher = numba.njit(cache=cached, **options)(function)
     finally:
         numba.config.CACHE_DIR = saved
-    route_inner_calls(dispatcher, _OPTIONS)
+    route_inner_calls(dispatcher, options)
     return cast(Function, dispatcher)
 
 

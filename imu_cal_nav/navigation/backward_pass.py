@@ -9,12 +9,15 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats, Stamps
 from imu_cal_nav.geometry.earth import moved
 from imu_cal_nav.geometry.rotations import (
+    Vector,
+    add,
     multiply,
     put_quat,
     put_vector,
     quat_at,
     quat_from_rotvec,
     rotate,
+    scaled,
     vector_at,
 )
 from imu_cal_nav.navigation import estimate, layout
@@ -134,13 +137,16 @@ def _gain(tick: Tick, later: Tick) -> Floats:
 def _correct(rows: Floats, start: Floats, end: Floats) -> None:
     """Add errors of position, velocity, attitude and biases that change evenly over the rows."""
     for index in range(len(rows)):
-        row, shift = rows[index], start + (end - start) * (index / len(rows))
+        row, share = rows[index], index / len(rows)
         place = math.radians(row[estimate.LAT]), math.radians(row[estimate.LON]), row[estimate.ALT]
-        lat, lon, alt = moved(place, vector_at(shift, 0))
+        lat, lon, alt = moved(place, _blend(start, end, 0, share))
         put_vector(row, estimate.LAT, (math.degrees(lat), math.degrees(lon), alt))
-        for axis in range(3):
-            row[estimate.VELOCITY_N + axis] += shift[3 + axis]
-        turn = quat_from_rotvec(vector_at(shift, 6))
+        turn = quat_from_rotvec(_blend(start, end, 6, share))
         put_quat(row, estimate.QUAT_NB, multiply(turn, quat_at(row, estimate.QUAT_NB)))
-        for axis in range(6):
-            row[estimate.BIAS + axis] += shift[9 + axis]
+        for at, source in ((estimate.VELOCITY_N, 3), (estimate.BIAS, 9), (estimate.BIAS + 3, 12)):
+            put_vector(row, at, add(vector_at(row, at), _blend(start, end, source, share)))
+
+
+@kernel
+def _blend(start: Floats, end: Floats, at: int, share: float) -> Vector:
+    return add(scaled(vector_at(start, at), 1 - share), scaled(vector_at(end, at), share))

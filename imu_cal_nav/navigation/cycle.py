@@ -52,7 +52,8 @@ def run_tick(memory: Memory, number: int) -> None:
     navs, covs, best = memory.navs[NOW], memory.covs[NOW], memory.navs[NOW, 0]
     noise = _noise_at(memory.noise, tick["temperature"])
     opened = memory.ticks[(number - 1) % len(memory.ticks)]["time"]
-    due = _between(memory, tick["time"] - TICK_S if tick["gap"] else opened, tick["time"])
+    first, end = _between(memory, tick["time"] - TICK_S if tick["gap"] else opened, tick["time"])
+    due = memory.queue[first:end]
 
     if best["hypotheses"] and not math.isfinite(best["place"][0] + best["heading_variance"]):
         best["hypotheses"], best["doubt"] = 0, math.inf
@@ -63,7 +64,8 @@ def run_tick(memory: Memory, number: int) -> None:
     elif not settling:
         model["start_level"][0] = math.nan
     starting = best["hypotheses"] == 0 or settling or best["doubt"] > _DOUBT_LIMIT
-    recent = _between(memory, tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S, tick["time"])
+    first, _ = _between(memory, tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S, tick["time"])
+    recent = memory.queue[first:end]
     fix = _last_fix(recent) if starting else -1
     if fix >= 0:
         sample = memory.samples[(tick["end_sample"] - 1) % len(memory.samples)]
@@ -103,14 +105,15 @@ def run_tick(memory: Memory, number: int) -> None:
 
 
 @kernel
-def _between(memory: Memory, after: float, until: float) -> Record:
+def _between(memory: Memory, after: float, until: float) -> tuple[int, int]:
+    """Return the part of the queue that falls in a span of time."""
     queue, end = memory.queue, memory.stream[0]["queued"]
     while end and queue[end - 1]["time"] > until:
         end -= 1
     first = end
     while first and queue[first - 1]["time"] > after:
         first -= 1
-    return queue[first:end]
+    return first, end
 
 
 @kernel

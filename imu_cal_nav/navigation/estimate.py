@@ -33,6 +33,7 @@ POSITION_COV, VELOCITY_COV, ATTITUDE_COV, MODE, RESETS, WIDTH = 22, 31, 40, 49, 
 MODES = ("aligning", "aided", "coasting", "lost")
 ALIGNING, AIDED, COASTING, LOST = range(len(MODES))
 _SMALL_DELAY_S = 0.022
+_DELAY_BIAS = 0.03  # s per m/s² of noise in a tick
 _LOST_STD = 50.0  # m
 
 
@@ -116,12 +117,18 @@ def describe_uncertainty(nav: Record, cov: Floats, model: Record, work: Floats) 
     slopes, product, blocks = work[OUTPUT_SLOPES, :9], work[PRODUCT], nav["output_covariance"]
     _output_slopes(nav, model, slopes)
     multiply_sparse(slopes, cov, product)
+    # Vibration biases the delay, so a step off the fixes' time is less sure than the filter thinks.
+    found = nav["state"][model["at_delay"]]
+    step_off = abs(found + output_lead(found, model["set_delay"])[0])
+    slip = scaled(vector_at(nav["velocity_n"], 0), min(step_off, _DELAY_BIAS * nav["accel_noise"]))
     for row in range(3):
         for column in range(3):
             for block in range(3):
                 variance = inner(product[3 * block + row], slopes[3 * block + column])
                 blocks[9 * block + 3 * row + column] = variance
-            blocks[3 * row + column] += nav["position_scatter"][row, column]
+            blocks[3 * row + column] += (
+                nav["position_scatter"][row, column] + slip[row] * slip[column]
+            )
     blocks[26] = max(blocks[26], nav["heading_variance"])
     aided = is_aided(nav)
     if not aided and blocks[0] + blocks[4] > _LOST_STD**2:
