@@ -1,6 +1,8 @@
 """The imu-cal-nav command. Only the chosen subcommand is imported, so that --help is quick."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -65,6 +67,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one subcommand and return its exit status."""
     # The matrices are small, so BLAS threads only add latency. numpy reads this as it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        # Loading numba makes many objects and no garbage; collecting would take a tenth of a run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words)
     try:

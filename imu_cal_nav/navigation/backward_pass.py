@@ -51,7 +51,7 @@ def read_tick(memory: Memory, row: int) -> Tick:
         row,
         int(nav["lineage"]),
         work[TRANSITION].copy(),
-        work[PRIOR].copy(),
+        np.tril(work[PRIOR]) + np.tril(work[PRIOR], -1).T,
         memory.covs[NOW, 0].copy(),
         nav["correction"][: work.shape[1]].copy(),
         work[OUTPUT_SLOPES, :9].copy(),

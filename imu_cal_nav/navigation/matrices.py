@@ -48,7 +48,7 @@ def inner(a: Floats, b: Floats) -> float:
 
 @kernel_or(lambda row, right, product: np.dot(row[: len(right)], right, product))
 def multiply_row(row: Floats, right: Floats, product: Floats) -> None:
-    """Multiply the start of a row that is mostly zeros by a matrix."""
+    """Fill `product` with the first columns of a row, mostly zeros, times a matrix."""
     for column in range(len(product)):
         product[column] = 0.0
     for index in range(len(right)):
@@ -70,9 +70,15 @@ def add_outer(matrix: Floats, vector: Floats, factor: float) -> None:
         add_scaled(matrix[row], vector, factor * vector[row])
 
 
+@kernel_or(lambda left, right, product: np.dot(left, right, product))
+def _multiply_lower(left: Floats, right: Floats, product: Floats) -> None:
+    for row in range(len(left)):  # up to the diagonal, in whole vectors of eight
+        multiply_row(left[row], right, product[row, : (row | 7) + 1])
+
+
 @kernel
 def sandwich(transition: Floats, cov: Floats, scratch: Floats, result: Floats) -> None:
-    """Work out Φ·P·Φᵀ. `cov` is spoilt."""
+    """Work out the lower triangle of Φ·P·Φᵀ. `cov` is spoilt."""
     multiply_sparse(transition, cov, scratch)
     copy_matrix(cov, scratch.T)
-    multiply_sparse(transition, cov, result)
+    _multiply_lower(transition, cov, result)

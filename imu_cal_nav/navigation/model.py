@@ -79,6 +79,7 @@ def build_model(settings: FusionSettings, profile: Profile | None, aids: Collect
     if settings.use_motion_model:
         _add_vehicle_states(states, settings)
     _add_aid_states(states, settings, aids)
+    states.add(None, np.zeros(-len(states.variances) % 8))  # whole vectors are quicker to add
     record["size"] = len(states.variances)
     covariance = np.diag(states.variances)
     rows = slice(layout.CORE_STATES, layout.CORE_STATES + len(biases.axis))
