@@ -28,6 +28,12 @@ from imu_cal_nav.simulation.simulator import Simulation
 
 COMMAND = [sys.executable, "-m", "imu_cal_nav"]
 REPEATS = 3
+ENGINES = {
+    "Engine alone": FusionSettings(vehicle="car"),
+    "Engine alone, fixes only, as the peers": FusionSettings(
+        use_gnss_velocity=False, use_rest_updates=False, gnss_delay_std=0, lever_arm_std=0
+    ),
+}
 
 
 def drive(hours: float) -> Simulation:
@@ -50,13 +56,13 @@ def whole_process(folder: Path) -> tuple[float, Floats]:
     return spent, np.array(last.split(b",")[1:3], float)
 
 
-def engine_alone(sim: Simulation) -> Callable[[], tuple[float, Floats]]:
+def engine_alone(sim: Simulation, settings: FusionSettings) -> Callable[[], tuple[float, Floats]]:
     """Return a run from samples in memory to rows in memory."""
     recording = replace(sim.recording, imu_chunks=(sim.recording.imu(),).__iter__)
 
     def run() -> tuple[float, Floats]:
         begun = time.perf_counter()
-        for chunk in fuse(recording, FusionSettings(vehicle="car")).chunks():
+        for chunk in fuse(recording, settings).chunks():
             last = chunk.values[-1, :2]
         return time.perf_counter() - begun, last
 
@@ -86,9 +92,11 @@ def beside_peers(hours: float, kf_gins: str | None) -> None:
             theirs = per_sample(partial(fuse_peers.run_kf_gins, kf_gins, config), sim)
             peer = f"KF-GINS: {theirs:.1f} | {theirs / ours:.1f}×"
     print(f"| Whole process, text in and out | {ours:.2f} | {peer} |", flush=True)
-    ours = per_sample(engine_alone(sim), sim)
     theirs = per_sample(partial(fuse_peers.run_python_ins, short), short)
-    print(f"| Engine alone | {ours:.2f} | python-ins: {theirs:,.0f} | {theirs / ours:,.0f}× |\n")
+    for label, settings in ENGINES.items():
+        ours = per_sample(engine_alone(sim, settings), sim)
+        print(f"| {label} | {ours:.2f} | python-ins: {theirs:,.0f} | {theirs / ours:,.0f}× |")
+    print()
 
 
 def fuse_here(options: list[str], folder: Path) -> tuple[int, float]:

@@ -69,7 +69,7 @@ def _fingerprint(layer: str) -> str:
     return f"{layer}-{digest.hexdigest()[:16]}"
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **extra: Any) -> Function:
     """Compile on first call and cache on disk. Kernels release the GIL and divide like numpy."""
     if numba is None:
         return function
@@ -80,13 +80,18 @@ def kernel(function: Function) -> Function:
     saved = numba.config.CACHE_DIR
     if root is not None and cached:
         numba.config.CACHE_DIR = str(root / _fingerprint(layer))
-    options = _OPTIONS | ({"_nrt": False} if layer in _IN_PLACE_LAYERS else {})
+    options = _OPTIONS | extra | ({"_nrt": False} if layer in _IN_PLACE_LAYERS else {})
     try:
         dispatcher = numba.njit(cache=cached, **options)(function)
     finally:
         numba.config.CACHE_DIR = saved
     route_inner_calls(dispatcher, options)
     return cast(Function, dispatcher)
+
+
+def summing_kernel(function: Function) -> Function:
+    """Like `kernel`, but the terms of a sum may be added in any order, so that it vectorises."""
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.jit import COMPILED, kernel
+from imu_cal_nav.core.jit import COMPILED, summing_kernel
 from imu_cal_nav.core.samples import Floats
 
 Sizes = NDArray[np.int64]
@@ -18,7 +18,7 @@ EXACT_SAMPLES = 1_500_000  # up to this length every cluster is counted
 STRIDE = 100  # beyond it, clusters longer than STRIDE² start at every STRIDE-th sample
 _HEAD_SAMPLES = 1 << 20
 _STEPS = (10, 12, 15, 20, 25, 30, 40, 50, 60, 80)  # of each decade
-_BLOCK, _LANES = 16384, 256
+_BLOCK = 16384
 
 
 def cluster_sizes(largest: int) -> Sizes:
@@ -55,21 +55,20 @@ def _sums(phase: Floats, first: int, sizes: Sizes) -> Floats:
         return np.array(list(pool.map(lambda row: summed(row, first, sizes), phase)))
 
 
-@kernel
+@summing_kernel
 def _sums_compiled(phase: Floats, first: int, sizes: Sizes) -> Floats:
-    """All sizes pass over one block while it is cached; separate lanes let the sum vectorise."""
-    sums, lanes = np.zeros(len(sizes)), np.zeros(_LANES)
+    """All sizes pass over one block while it is cached."""
+    sums = np.zeros(len(sizes))
     for start in range(first, len(phase), _BLOCK):
         stop = min(start + _BLOCK, len(phase))
         for index in range(len(sizes)):
-            size = sizes[index]
-            for at in range(max(start, 2 * size), stop, _LANES):
-                late, middle, early = phase[at:], phase[at - size :], phase[at - 2 * size :]
-                for lane in range(min(_LANES, stop - at)):
-                    difference = late[lane] - 2.0 * middle[lane] + early[lane]
-                    lanes[lane] += difference * difference
-            sums[index] += lanes.sum()
-            lanes.fill(0.0)
+            size, total = sizes[index], 0.0
+            at = max(start, 2 * size)
+            late, middle, early = phase[at:], phase[at - size :], phase[at - 2 * size :]
+            for row in range(stop - at):
+                difference = late[row] - 2.0 * middle[row] + early[row]
+                total += difference * difference
+            sums[index] += total
     return sums
 
 
