@@ -17,14 +17,6 @@ def earth_rate_n(lat: float) -> Vector:
 
 
 @kernel
-def transport_rate_n(lat: float, alt: float, velocity_n: Vector) -> Vector:
-    """Return the turn rate of the east-north-up frame that travel over the Earth causes."""
-    meridian, prime_vertical = radii(lat)
-    about_north = velocity_n[0] / (prime_vertical + alt)
-    return -velocity_n[1] / (meridian + alt), about_north, about_north * math.tan(lat)
-
-
-@kernel
 def moved(point: Vector, step_n: Vector) -> Vector:
     """Return (lat, lon, alt) after a short step east, north and up in metres."""
     lat, lon, alt = point

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -89,6 +92,17 @@ def test_bad_input_gets_one_line_and_leaves_nothing(cli, folder, monkeypatch, wo
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert complaint in outcome.err
     assert sorted(folder.iterdir()) == before
+
+
+@pytest.mark.parametrize("options", [[], ["--smooth"]])
+def test_the_result_is_the_same_without_numba(cli, tmp_path, options):
+    assert cli("simulate", "car", "--duration", 26, "--imu-rate", 20, "-o", tmp_path).status == 0
+    words = ["fuse", *tables(tmp_path), "--vehicle", "car", *options, "-o"]
+    assert cli(*words, tmp_path / "compiled.csv").status == 0
+    plain = [sys.executable, "-m", "imu_cal_nav", *words, tmp_path / "plain.csv"]
+    subprocess.run(plain, env={**os.environ, "IMU_CAL_NAV_NO_JIT": "1"}, check=True)
+    first, second = (read_trajectory(tmp_path / name) for name in ("compiled.csv", "plain.csv"))
+    assert first.values == pytest.approx(second.values, abs=1e-3)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
