@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.bags import imu_chunks, make_bag, measure
 from imu_cal_nav.cli.main import main as command
 from imu_cal_nav.core.errors import require
-from imu_cal_nav.noise.allan import allan_deviation
+from imu_cal_nav.noise.allan.variance import allan_deviation
 from imu_cal_nav.recordings.imu_log import ROW, ImuLogWriter
 
 SIZES = 90

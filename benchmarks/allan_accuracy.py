@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_cal_nav.noise.allan import AllanAccumulator
-from imu_cal_nav.noise.synthesis import simulate_axis
-from imu_cal_nav.noise.term_fit import fit_axes
-from imu_cal_nav.noise.terms import Shape
+from imu_cal_nav.noise.allan.term_fit import fit_axes
+from imu_cal_nav.noise.allan.terms import Shape
+from imu_cal_nav.noise.allan.variance import AllanAccumulator
+from imu_cal_nav.noise.models.synthesis import simulate_axis
 from imu_cal_nav.profile.noise import TERM_FIELDS, AxisNoise, ProcessSpec
 from imu_cal_nav.simulation.presets import PRESETS
 

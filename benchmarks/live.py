@@ -68,7 +68,7 @@ def measure(start: Callable[[Any], Any], traffic: Traffic, seconds: float) -> Fi
     with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
         from nav_msgs.msg import Odometry
 
-        from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
+        from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC, events, topics_of
 
         recording = rig.drive(LEAD_IN_S + seconds, *traffic[:3])
         timeline = list(events(recording))
@@ -106,7 +106,7 @@ def first_output_s(*before: str, **options: Any) -> float:
     with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
         from nav_msgs.msg import Odometry
 
-        from imu_cal_nav.nodes.timeline import events, topics_of
+        from imu_cal_nav.nodes.tools.timeline import events, topics_of
 
         recording = rig.drive(1200, 100, 5)
         publishers = {

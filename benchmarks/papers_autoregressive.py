@@ -6,10 +6,10 @@ import numpy as np
 
 from benchmarks import papers_trials as trials
 from imu_cal_nav.core.samples import Floats, ImuSeries, Recording
-from imu_cal_nav.evaluation.trials import rms
+from imu_cal_nav.evaluation.trials.outages import rms
 from imu_cal_nav.noise.analysis import analyse_noise
-from imu_cal_nav.noise.autoregressive import METHODS
-from imu_cal_nav.noise.identification import from_autocorrelation, low_pass
+from imu_cal_nav.noise.models.autoregressive import METHODS
+from imu_cal_nav.noise.models.identification import from_autocorrelation, low_pass
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
 from imu_cal_nav.simulation import bench, vehicles

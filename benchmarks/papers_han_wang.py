@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks import papers_trials as trials
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.evaluation.survey import in_memory
-from imu_cal_nav.evaluation.trials import CHI_SQUARED_95, rms
+from imu_cal_nav.evaluation.trials.outages import CHI_SQUARED_95, rms
+from imu_cal_nav.evaluation.trials.survey import in_memory
 from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.presets import PRESETS

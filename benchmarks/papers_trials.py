@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats, Recording
-from imu_cal_nav.evaluation.page import cell_text
-from imu_cal_nav.evaluation.reference import Reference
-from imu_cal_nav.evaluation.survey import Window
-from imu_cal_nav.evaluation.trials import rms, run_outages
-from imu_cal_nav.evaluation.workers import on_cores
+from imu_cal_nav.evaluation.reports.page import cell_text
+from imu_cal_nav.evaluation.trials.outages import rms, run_outages
+from imu_cal_nav.evaluation.trials.reference import Reference
+from imu_cal_nav.evaluation.trials.survey import Window
+from imu_cal_nav.evaluation.trials.workers import on_cores
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel

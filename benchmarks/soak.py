@@ -42,9 +42,9 @@ def start(ros: Any, port: str, separate: bool) -> list[Any]:
 
 def timeline_from_now(recording: Recording) -> Iterator[Any]:
     """Yield the IMU as bytes of text, and GNSS stamped on the host's clock, as the bridge does."""
-    from imu_cal_nav.nodes.cdr import decode_imu
-    from imu_cal_nav.nodes.messages import time_message
-    from imu_cal_nav.nodes.timeline import IMU_TOPIC, events
+    from imu_cal_nav.nodes.common.cdr import decode_imu
+    from imu_cal_nav.nodes.common.messages import time_message
+    from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC, events
 
     imu = recording.imu()  # simulated beforehand, so that sending never pauses for it
     first_ns, now_ns = int(imu.stamp_ns[0]), None
@@ -65,7 +65,7 @@ def soak(
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import Imu
 
-    from imu_cal_nav.nodes.timeline import IMU_TOPIC, topics_of
+    from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC, topics_of
 
     recording = rig.drive(seconds, IMU_HZ, GNSS_HZ)
     device, port = os.openpty()

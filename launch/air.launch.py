@@ -3,7 +3,7 @@
 ros2 launch imu_cal_nav air.launch.py vehicle:=plane profile:=imu.yaml
 """
 
-from imu_cal_nav.nodes.launching import describe
+from imu_cal_nav.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

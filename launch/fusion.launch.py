@@ -3,7 +3,7 @@
 ros2 launch imu_cal_nav fusion.launch.py imu_topic:=/xsens/imu vehicle:=car
 """
 
-from imu_cal_nav.nodes.launching import describe
+from imu_cal_nav.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

@@ -3,7 +3,7 @@
 ros2 launch imu_cal_nav ground.launch.py imu_topic:=/imu/data_raw fix_topic:=/ublox/fix
 """
 
-from imu_cal_nav.nodes.launching import describe
+from imu_cal_nav.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

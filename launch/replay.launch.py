@@ -3,7 +3,7 @@
 ros2 launch imu_cal_nav replay.launch.py bag:=drive_01 vehicle:=car speed:=5
 """
 
-from imu_cal_nav.nodes.launching import describe
+from imu_cal_nav.nodes.launch.actions import describe
 from launch import LaunchDescription
 
 

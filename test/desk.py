@@ -4,9 +4,9 @@ import numpy as np
 
 from imu_cal_nav.core.samples import ImuSeries, Recording
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.noise.allan import AllanAccumulator
-from imu_cal_nav.noise.synthesis import simulate_axis
-from imu_cal_nav.noise.term_fit import fit_axes
+from imu_cal_nav.noise.allan.term_fit import fit_axes
+from imu_cal_nav.noise.allan.variance import AllanAccumulator
+from imu_cal_nav.noise.models.synthesis import simulate_axis
 from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
 
 START_NS = 1_700_000_000_000_000_000

@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 from imu_cal_nav.navigation.foreign_odom import warm_up_frames
 from imu_cal_nav.navigation.local_frames import ODOMETRY_WIDTH
 from imu_cal_nav.navigation.navigator import Navigator
-from imu_cal_nav.nodes.timeline import IMU_TOPIC, events, topics_of
-from imu_cal_nav.noise.bias_filter import BiasFilter
-from imu_cal_nav.noise.bias_settings import BiasSettings
+from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC, events, topics_of
+from imu_cal_nav.noise.bias.filter import BiasFilter
+from imu_cal_nav.noise.bias.settings import BiasSettings
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.presets import PRESETS
 from imu_cal_nav.simulation.sensors import Sensors

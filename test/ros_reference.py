@@ -6,7 +6,7 @@ from pathlib import Path
 
 from imu_cal_nav.core.files import write_text
 from imu_cal_nav.nodes.graph import NODES, settings_module, settings_type
-from imu_cal_nav.nodes.launch_graph import LAUNCHES, arguments
+from imu_cal_nav.nodes.launch.plan import LAUNCHES, arguments
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference.md"
 INTRODUCTION = """\

@@ -108,7 +108,7 @@ def _is_profile(path: str) -> bool:
 
 
 def _write(args: argparse.Namespace, analysis: "NoiseAnalysis", notes: list[str]) -> None:
-    from imu_cal_nav.evaluation.allan_report import allan_figure, write_allan_report
+    from imu_cal_nav.evaluation.reports.allan import allan_figure, write_allan_report
     from imu_cal_nav.profile.file import update_profile
     from imu_cal_nav.profile.kalibr import DEFAULT_TOPIC, kalibr_text, to_kalibr
     from imu_cal_nav.profile.noise_file import with_model
@@ -131,8 +131,8 @@ def _write(args: argparse.Namespace, analysis: "NoiseAnalysis", notes: list[str]
 
 
 def _print(analysis: "NoiseAnalysis", output: str | None) -> None:
-    from imu_cal_nav.evaluation.tables import Table
-    from imu_cal_nav.noise.intervals import CONFIDENCE
+    from imu_cal_nav.evaluation.reports.tables import Table
+    from imu_cal_nav.noise.allan.intervals import CONFIDENCE
     from imu_cal_nav.noise.summary import process_text, term_table
 
     curve = analysis.survey.curves[0]

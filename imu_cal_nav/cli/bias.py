@@ -10,12 +10,12 @@ from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, p
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
-from imu_cal_nav.noise.bias_settings import BiasSettings
+from imu_cal_nav.noise.bias.settings import BiasSettings
 from imu_cal_nav.recordings.options import NO_TOPIC
 
 if TYPE_CHECKING:
     from imu_cal_nav.core.samples import Floats, ImuSeries, Recording
-    from imu_cal_nav.noise.bias_filter import BiasFilter
+    from imu_cal_nav.noise.bias.filter import BiasFilter
     from imu_cal_nav.profile.model import Profile
 
 EXAMPLE = "imu-cal-nav bias imu.csv --profile imu.yaml -o unbiased.csv --estimates bias.csv"
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Filter in bounded memory, and print the last estimate."""
     from imu_cal_nav.calibration.correction import Correction
-    from imu_cal_nav.noise.bias_filter import BiasFilter
+    from imu_cal_nav.noise.bias.filter import BiasFilter
     from imu_cal_nav.recordings.reader import open_recording
 
     check_outputs(
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _inputs(args: argparse.Namespace) -> tuple[BiasSettings, "Profile | None"]:
     from imu_cal_nav.core.params_file import read_node_settings
-    from imu_cal_nav.nodes.bias_estimator_settings import BiasEstimatorSettings
+    from imu_cal_nav.nodes.bias.settings import BiasEstimatorSettings
     from imu_cal_nav.profile.file import load_profile
 
     settings = BiasEstimatorSettings()
@@ -96,7 +96,7 @@ def _inputs(args: argparse.Namespace) -> tuple[BiasSettings, "Profile | None"]:
 def _filtered(
     estimator: "BiasFilter", recording: "Recording", states: Counter[str], notes: list[str]
 ) -> Iterator[tuple["ImuSeries", "Floats"]]:
-    from imu_cal_nav.noise.bias_layout import STATES
+    from imu_cal_nav.noise.bias.layout import STATES
 
     with Progress("filtering", recording.imu_count_hint) as progress:
         for imu, rows in estimator.replay(recording):
@@ -110,7 +110,7 @@ def _filtered(
 def _write_estimates(path: str, chunks: Iterator[tuple["ImuSeries", "Floats"]]) -> None:
     import numpy as np
 
-    from imu_cal_nav.noise.bias_layout import AT_REST
+    from imu_cal_nav.noise.bias.layout import AT_REST
     from imu_cal_nav.recordings.tables.writer import write_rows
 
     names = [f"{kind}_{axis}" for kind in ("bias", "std") for axis in _AXES]

@@ -142,7 +142,7 @@ def _from_profiles(args: argparse.Namespace, settings: CalibrationSettings) -> "
 def _finish(
     args: argparse.Namespace, result: "Result", old: "Calibration", plot: Path | None
 ) -> None:
-    from imu_cal_nav.evaluation import calibration_report as report
+    from imu_cal_nav.evaluation.reports import calibration as report
     from imu_cal_nav.profile.file import update_profile
 
     source = _source(args.recordings)

@@ -27,8 +27,8 @@ def record(args: argparse.Namespace) -> Path:
     if path.exists() or path.resolve() == profile.resolve():
         raise InputError(f"{path}: that name is taken; choose another for --raw")
     ros_args = prepare_ros(args)
-    from imu_cal_nav.nodes.guided import GuidedNode
-    from imu_cal_nav.nodes.process import Process
+    from imu_cal_nav.nodes.common.process import Process
+    from imu_cal_nav.nodes.tools.guided import GuidedNode
 
     topics = args.imu_topic or "imu/data_raw", args.temperature_topic or "imu/temperature"
     with Process(ros_args) as process:

@@ -49,8 +49,8 @@ def _listen(args: argparse.Namespace) -> tuple["Recording", list[str]]:
     if not 1 <= args.duration <= _LONGEST_S:
         raise InputError(f"--duration must be from 1 to {_LONGEST_S:g} s")
     options, ros_args = read_options(args), prepare_ros(args)
-    from imu_cal_nav.nodes.doctor import DoctorNode
-    from imu_cal_nav.nodes.process import Process
+    from imu_cal_nav.nodes.common.process import Process
+    from imu_cal_nav.nodes.tools.doctor import DoctorNode
 
     print(f"Listening for {args.duration:g} s; move the vehicle if you can.", file=sys.stderr)
     with Process(ros_args) as process, Progress("listening", round(args.duration / _POLL_S)) as bar:

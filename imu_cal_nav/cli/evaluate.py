@@ -44,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Withhold GNSS in windows and print the drift."""
-    from imu_cal_nav.evaluation.evaluate import evaluate
-    from imu_cal_nav.evaluation.evaluate_report import write_report
-    from imu_cal_nav.evaluation.tables import summary_tables
+    from imu_cal_nav.evaluation.reports.evaluate import write_report
+    from imu_cal_nav.evaluation.reports.tables import summary_tables
+    from imu_cal_nav.evaluation.trials.evaluate import evaluate
     from imu_cal_nav.recordings.reader import open_recordings, read_trajectory
 
     if args.span and args.span[0] >= args.span[1]:

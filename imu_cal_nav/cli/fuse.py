@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> int:
     fusion = fuse(recording, settings, profile, args.smooth)
     report = None
     if args.report:
-        from imu_cal_nav.evaluation.fuse_report import FuseReport
+        from imu_cal_nav.evaluation.reports.fuse import FuseReport
 
         report = FuseReport(recording, settings)
 

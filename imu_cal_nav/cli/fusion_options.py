@@ -23,7 +23,7 @@ def add_fusion_arguments(parser: argparse.ArgumentParser) -> None:
 
 def fusion_inputs(args: argparse.Namespace) -> tuple[FusionSettings, "Profile | None"]:
     """Read the settings and the profile. Options win over the parameter file."""
-    from imu_cal_nav.nodes.fusion_settings import FusionNodeSettings
+    from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 
     settings = FusionNodeSettings()
     if args.params:

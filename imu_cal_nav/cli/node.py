@@ -19,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     """Run the node until Ctrl-C or SIGTERM."""
     with suppress(KeyboardInterrupt):
         ros_args = prepare_ros(args)
-        from imu_cal_nav.nodes.process import Process
+        from imu_cal_nav.nodes.common.process import Process
 
         with Process(ros_args) as process:
             process.add(node_type(args.node)(process))

@@ -48,8 +48,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _play(args: argparse.Namespace) -> dict[str, int]:
     ros_args = prepare_ros(args)
-    from imu_cal_nav.nodes.player import Player
-    from imu_cal_nav.nodes.process import Process
+    from imu_cal_nav.nodes.common.process import Process
+    from imu_cal_nav.nodes.tools.player import Player
     from imu_cal_nav.recordings.reader import open_recording
 
     recording = open_recording(args.recording, read_options(args))

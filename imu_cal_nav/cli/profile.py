@@ -139,7 +139,7 @@ def _store(args: argparse.Namespace, parts: list["Profile"]) -> None:
 
 
 def _print(profile: "Profile", as_json: bool) -> None:
-    from imu_cal_nav.evaluation.profile_tables import profile_tables
+    from imu_cal_nav.evaluation.reports.profile_tables import profile_tables
     from imu_cal_nav.profile.file import profile_to_data
 
     if as_json:

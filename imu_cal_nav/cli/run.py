@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     defaults = {k: (parameters_in(args.params, k) if args.params else {}) | profile for k in kinds}
     with suppress(KeyboardInterrupt):
         ros_args = prepare_ros(args)
-        from imu_cal_nav.nodes.process import Process
+        from imu_cal_nav.nodes.common.process import Process
 
         with Process(ros_args) as process:
             process.defaults = defaults

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from imu_cal_nav.cli.fusion_options import add_fusion_arguments
 
 if TYPE_CHECKING:
-    from imu_cal_nav.evaluation.workers import Workers
+    from imu_cal_nav.evaluation.trials.workers import Workers
 
 
 def bounded(kind: type, low: float, high: float) -> Callable[[str], Any]:
@@ -55,7 +55,7 @@ def add_trial_arguments(parser: argparse.ArgumentParser) -> None:
 
 def open_workers(args: argparse.Namespace) -> AbstractContextManager["Workers"]:
     """Connect to the cluster, or use this machine."""
-    from imu_cal_nav.evaluation.workers import on_cluster, on_cores
+    from imu_cal_nav.evaluation.trials.workers import on_cluster, on_cores
 
     return (
         nullcontext(on_cores(args.jobs)) if args.scheduler is None else on_cluster(args.scheduler)

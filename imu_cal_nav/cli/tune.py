@@ -12,7 +12,7 @@ from imu_cal_nav.cli.recording_options import add_recording_arguments, read_opti
 from imu_cal_nav.core.files import check_outputs
 
 if TYPE_CHECKING:
-    from imu_cal_nav.evaluation.tune import Tuning
+    from imu_cal_nav.evaluation.tuning.tune import Tuning
 
 EXAMPLE = "imu-cal-nav tune imu.csv gnss.csv --vehicle car -o params.yaml"
 
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit, judge, and write the settings that won."""
     from imu_cal_nav.core.params_file import write_node_parameters
-    from imu_cal_nav.evaluation.tune import tune
+    from imu_cal_nav.evaluation.tuning.tune import tune
     from imu_cal_nav.recordings.reader import open_recordings
 
     check_outputs([args.output], [*args.recordings, args.profile])
@@ -62,9 +62,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _described(tuning: "Tuning", start: str) -> str:
-    from imu_cal_nav.evaluation.fuse_report import describe_estimate
-    from imu_cal_nav.evaluation.tables import score_table
-    from imu_cal_nav.evaluation.tune import GEOMETRY, GEOMETRY_AND_NOISE, START
+    from imu_cal_nav.evaluation.reports.fuse import describe_estimate
+    from imu_cal_nav.evaluation.reports.tables import score_table
+    from imu_cal_nav.evaluation.tuning.tune import GEOMETRY, GEOMETRY_AND_NOISE, START
 
     lines = ["Fitted on the first part of each recording"]
     lines += [f"  {name}: {describe_estimate(name, v)}" for name, v in tuning.measured.items()]

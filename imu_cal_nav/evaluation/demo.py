@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.samples import Trajectory
-from imu_cal_nav.evaluation import figures
-from imu_cal_nav.evaluation.plots import BLUE, GREY, ORANGE, new_figure
-from imu_cal_nav.evaluation.reference import Errors, Reference, fused_track
-from imu_cal_nav.evaluation.survey import in_memory
-from imu_cal_nav.evaluation.tracks import geodetic
-from imu_cal_nav.evaluation.trials import rms
+from imu_cal_nav.evaluation.reports import figures
+from imu_cal_nav.evaluation.reports.plots import BLUE, GREY, ORANGE, new_figure
+from imu_cal_nav.evaluation.trials.outages import rms
+from imu_cal_nav.evaluation.trials.reference import Errors, Reference, fused_track
+from imu_cal_nav.evaluation.trials.survey import in_memory
+from imu_cal_nav.evaluation.trials.tracks import geodetic
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.sensors import Sensors

@@ -8,7 +8,7 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.layout import MAX_BIAS_STATES, NOISE, TICK_S, Record
-from imu_cal_nav.noise.processes import bias_processes
+from imu_cal_nav.noise.models.processes import bias_processes
 from imu_cal_nav.profile.noise import NoiseModel
 
 

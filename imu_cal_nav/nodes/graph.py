@@ -9,8 +9,15 @@ from typing import Any, Literal, NamedTuple
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import unknown_name
 
-# In the order in which samples flow. Each is a module here, with its settings in NAME_settings.
-NODES = ("bridge", "correction", "bias_estimator", "allan_recorder", "fusion")
+# In the order in which samples flow. Each has a package here with `node` and `settings` modules.
+_PACKAGES = {
+    "bridge": "bridge",
+    "correction": "correction",
+    "bias_estimator": "bias",
+    "allan_recorder": "allan",
+    "fusion": "fusion",
+}
+NODES = tuple(_PACKAGES)
 _READ_CALIBRATED = {"bias_estimator", "fusion"}
 
 
@@ -24,14 +31,14 @@ class Interface(NamedTuple):
 
 
 def node_type(kind: str) -> Any:
-    """Import a node's class: bias_estimator.BiasEstimatorNode for "bias_estimator"."""
-    module = importlib.import_module(f"imu_cal_nav.nodes.{kind}")
+    """Import a node's class: BiasEstimatorNode for "bias_estimator"."""
+    module = importlib.import_module(f"imu_cal_nav.nodes.{_PACKAGES[kind]}.node")
     return getattr(module, f"{_camel_case(kind)}Node")
 
 
 def settings_module(kind: str) -> ModuleType:
     """Import the module with a node's settings class and its `INTERFACES`."""
-    return importlib.import_module(f"imu_cal_nav.nodes.{kind}_settings")
+    return importlib.import_module(f"imu_cal_nav.nodes.{_PACKAGES[kind]}.settings")
 
 
 def settings_type(kind: str) -> Any:

@@ -11,13 +11,13 @@ from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import Recording
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.noise.blocks import AXIS_NAMES
-from imu_cal_nav.noise.drift import Temperature, WarmUp, find_temperature, find_warm_up
-from imu_cal_nav.noise.intervals import SIGMAS
-from imu_cal_nav.noise.ranking import Candidate, rank_processes
-from imu_cal_nav.noise.survey import Survey, survey
-from imu_cal_nav.noise.term_fit import TermFit, fit_axes
-from imu_cal_nav.noise.terms import B, K, N, R
+from imu_cal_nav.noise.allan.blocks import AXIS_NAMES
+from imu_cal_nav.noise.allan.drift import Temperature, WarmUp, find_temperature, find_warm_up
+from imu_cal_nav.noise.allan.intervals import SIGMAS
+from imu_cal_nav.noise.allan.survey import Survey, survey
+from imu_cal_nav.noise.allan.term_fit import TermFit, fit_axes
+from imu_cal_nav.noise.allan.terms import B, K, N, R
+from imu_cal_nav.noise.models.ranking import Candidate, rank_processes
 from imu_cal_nav.profile.noise import TERM_FIELDS, AxisNoise, NoiseModel
 
 _LISTED_BUMPS = 5

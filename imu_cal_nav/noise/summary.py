@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.noise.allan.intervals import CONFIDENCE
 from imu_cal_nav.noise.analysis import AxisResult, NoiseAnalysis
-from imu_cal_nav.noise.intervals import CONFIDENCE
-from imu_cal_nav.noise.ranking import Candidate
+from imu_cal_nav.noise.models.ranking import Candidate
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, in_datasheet_units
 from imu_cal_nav.profile.noise import TERM_FIELDS
 

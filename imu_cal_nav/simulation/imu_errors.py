@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.noise.synthesis import simulate_axis
+from imu_cal_nav.noise.models.synthesis import simulate_axis
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel
 
 # Longer runs draw their slow noise at a coarser step, which white noise hides.

@@ -5,8 +5,8 @@ import socket
 
 import pytest
 
-from imu_cal_nav.evaluation import workers
-from imu_cal_nav.evaluation.survey import in_memory
+from imu_cal_nav.evaluation.trials import workers
+from imu_cal_nav.evaluation.trials.survey import in_memory
 from imu_cal_nav.simulation import bench
 from imu_cal_nav.simulation.simulator import Simulation
 

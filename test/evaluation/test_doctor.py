@@ -14,7 +14,7 @@ from imu_cal_nav.core.params_file import read_node_parameters
 from imu_cal_nav.core.samples import ImuSeries, Recording, StaticTransform
 from imu_cal_nav.evaluation.doctor.examine import examine
 from imu_cal_nav.navigation.settings import FusionSettings
-from imu_cal_nav.nodes.bridge_settings import BridgeSettings
+from imu_cal_nav.nodes.bridge.settings import BridgeSettings
 from imu_cal_nav.recordings.writer import write_tables
 from imu_cal_nav.simulation import bench, vehicles
 from imu_cal_nav.simulation.presets import PRESETS

@@ -8,12 +8,12 @@ import pytest
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Recording, concatenate
-from imu_cal_nav.evaluation import tracks
-from imu_cal_nav.evaluation.evaluate import evaluate
-from imu_cal_nav.evaluation.reference import Reference
-from imu_cal_nav.evaluation.survey import in_memory, survey
-from imu_cal_nav.evaluation.trials import run_outages
-from imu_cal_nav.evaluation.workers import on_cores
+from imu_cal_nav.evaluation.trials import tracks
+from imu_cal_nav.evaluation.trials.evaluate import evaluate
+from imu_cal_nav.evaluation.trials.outages import run_outages
+from imu_cal_nav.evaluation.trials.reference import Reference
+from imu_cal_nav.evaluation.trials.survey import in_memory, survey
+from imu_cal_nav.evaluation.trials.workers import on_cores
 from imu_cal_nav.navigation.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import bench, vehicles

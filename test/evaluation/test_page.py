@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from imu_cal_nav.evaluation.page import Page, cell_text
+from imu_cal_nav.evaluation.reports.page import Page, cell_text
 
 
 class Parsed(HTMLParser):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_cal_nav.core.samples import POSE_COLUMNS, Trajectory
-from imu_cal_nav.evaluation import tracks
+from imu_cal_nav.evaluation.trials import tracks
 
 
 def track_of(stamp_ns, **columns):

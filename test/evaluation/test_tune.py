@@ -11,14 +11,14 @@ import pytest
 from imu_cal_nav.cli.main import main
 from imu_cal_nav.core.params_file import read_node_parameters
 from imu_cal_nav.core.samples import NS_PER_S
-from imu_cal_nav.evaluation.reference import Errors
-from imu_cal_nav.evaluation.survey import Window, in_memory, survey
-from imu_cal_nav.evaluation.trials import Outage
-from imu_cal_nav.evaluation.tune import GEOMETRY, GEOMETRY_AND_NOISE, START, tune, verdict
-from imu_cal_nav.evaluation.tune_geometry import confirms, fit_geometry
-from imu_cal_nav.evaluation.tune_noise import fit_noise
-from imu_cal_nav.evaluation.tune_split import split
-from imu_cal_nav.evaluation.workers import on_cores
+from imu_cal_nav.evaluation.trials.outages import Outage
+from imu_cal_nav.evaluation.trials.reference import Errors
+from imu_cal_nav.evaluation.trials.survey import Window, in_memory, survey
+from imu_cal_nav.evaluation.trials.workers import on_cores
+from imu_cal_nav.evaluation.tuning.geometry import confirms, fit_geometry
+from imu_cal_nav.evaluation.tuning.noise import fit_noise
+from imu_cal_nav.evaluation.tuning.split import split
+from imu_cal_nav.evaluation.tuning.tune import GEOMETRY, GEOMETRY_AND_NOISE, START, tune, verdict
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.sensors import Sensors

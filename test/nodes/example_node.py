@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import Settings, setting
-from imu_cal_nav.nodes.diagnostics import OK, Status
-from imu_cal_nav.nodes.process import Process
-from imu_cal_nav.nodes.runtime import BaseNode
+from imu_cal_nav.nodes.common.diagnostics import OK, Status
+from imu_cal_nav.nodes.common.process import Process
+from imu_cal_nav.nodes.common.runtime import BaseNode
 
 
 @dataclass(frozen=True, kw_only=True)

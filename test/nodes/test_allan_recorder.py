@@ -11,7 +11,7 @@ pytest.importorskip("rclpy")
 from desk import at_rest
 from sensor_msgs.msg import Imu, Temperature
 
-from imu_cal_nav.nodes.cdr import ImuSample, encode_imu
+from imu_cal_nav.nodes.common.cdr import ImuSample, encode_imu
 from imu_cal_nav.profile.file import load_profile
 from imu_cal_nav.recordings.reader import open_recording
 

@@ -10,8 +10,8 @@ from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
-from imu_cal_nav.nodes.cdr import ImuSample, decode_imu, encode_imu
-from imu_cal_nav.noise.bias_filter import BiasFilter
+from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu, encode_imu
+from imu_cal_nav.noise.bias.filter import BiasFilter
 from imu_cal_nav.profile.file import save_profile
 from imu_cal_nav.simulation.presets import PRESETS
 

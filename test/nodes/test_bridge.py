@@ -19,11 +19,11 @@ from sensor_msgs.msg import Imu, MagneticField, NavSatFix, Temperature
 
 from benchmarks import device_frames as frames
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.nodes.bridge_settings import BridgeSettings
-from imu_cal_nav.nodes.bridge_sources import source_for
-from imu_cal_nav.nodes.bridge_topic import TopicMender
-from imu_cal_nav.nodes.cdr import ImuSample, encode_imu
-from imu_cal_nav.nodes.messages import stamp_ns_of, xyz
+from imu_cal_nav.nodes.bridge.settings import BridgeSettings
+from imu_cal_nav.nodes.bridge.sources import source_for
+from imu_cal_nav.nodes.bridge.topic import TopicMender
+from imu_cal_nav.nodes.common.cdr import ImuSample, encode_imu
+from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
 
 
 class Cable:

@@ -15,9 +15,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rosbags.typesys import Stores, get_typestore
 from sensor_msgs.msg import Imu, NavSatFix
 
-from imu_cal_nav.nodes import cdr, messages, outputs
-from imu_cal_nav.nodes.cdr import ImuSample, Transform
-from imu_cal_nav.nodes.outputs import encoder_for
+from imu_cal_nav.nodes.common import cdr, messages, outputs
+from imu_cal_nav.nodes.common.cdr import ImuSample, Transform
+from imu_cal_nav.nodes.common.outputs import encoder_for
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE)
 names = st.text(st.characters(codec="utf-8", exclude_characters="\0"), max_size=40)

@@ -14,7 +14,7 @@ pytest.importorskip("colcon_core")
 from ros_fusion import Rig, Track, at, drive, timeline_of
 
 from imu_cal_nav.nodes.graph import NODES
-from imu_cal_nav.nodes.launch_graph import LAUNCHES
+from imu_cal_nav.nodes.launch.plan import LAUNCHES
 from imu_cal_nav.recordings.writer import write_bag
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -13,7 +13,7 @@ from calibration_runs import LATITUDE, errors, ideal, noisy, sensor
 from sensor_msgs.msg import Imu, Temperature
 
 from imu_cal_nav.core.samples import ImuSeries
-from imu_cal_nav.nodes.cdr import ImuSample, decode_imu, encode_imu
+from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu, encode_imu
 from imu_cal_nav.profile.file import load_profile
 from imu_cal_nav.recordings.reader import open_recording
 from imu_cal_nav.recordings.writer import write_imu

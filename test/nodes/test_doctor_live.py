@@ -8,8 +8,8 @@ from geometry_msgs.msg import TwistStamped
 from sensor_msgs.msg import Imu, NavSatFix
 
 from imu_cal_nav.core.params_file import read_node_parameters
-from imu_cal_nav.nodes.cdr import ImuSample, encode_imu
-from imu_cal_nav.nodes.messages import fix_message
+from imu_cal_nav.nodes.common.cdr import ImuSample, encode_imu
+from imu_cal_nav.nodes.common.messages import fix_message
 
 
 def test_it_finds_the_topics_and_their_faults(ros, tmp_path):

@@ -21,10 +21,10 @@ from imu_cal_nav.navigation.local_frames import LINEAR, POSE_COV
 from imu_cal_nav.navigation.map_frame import Datum
 from imu_cal_nav.navigation.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
-from imu_cal_nav.nodes.cdr import decode_imu, encode_imu
-from imu_cal_nav.nodes.diagnostics import ERROR, OK, WARN
-from imu_cal_nav.nodes.messages import fill, header, xyz
-from imu_cal_nav.nodes.timeline import IMU_TOPIC
+from imu_cal_nav.nodes.common.cdr import decode_imu, encode_imu
+from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN
+from imu_cal_nav.nodes.common.messages import fill, header, xyz
+from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC
 from imu_cal_nav.recordings.reader import open_recording
 from imu_cal_nav.simulation import motion
 from imu_cal_nav.simulation.sensors import AIDS

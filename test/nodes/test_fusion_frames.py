@@ -20,11 +20,11 @@ from tf2_msgs.msg import TFMessage
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.navigation.local_frames import LINEAR
 from imu_cal_nav.navigation.map_frame import Datum
-from imu_cal_nav.nodes.cdr import Transform
-from imu_cal_nav.nodes.diagnostics import ERROR, WARN
-from imu_cal_nav.nodes.messages import fill, stamp_ns_of, transforms_message, xyz
-from imu_cal_nav.nodes.outputs import LATCHED
-from imu_cal_nav.nodes.timeline import Event
+from imu_cal_nav.nodes.common.cdr import Transform
+from imu_cal_nav.nodes.common.diagnostics import ERROR, WARN
+from imu_cal_nav.nodes.common.messages import fill, stamp_ns_of, transforms_message, xyz
+from imu_cal_nav.nodes.common.outputs import LATCHED
+from imu_cal_nav.nodes.tools.timeline import Event
 from imu_cal_nav.simulation import vehicles
 
 

@@ -14,7 +14,7 @@ import yaml
 from imu_cal_nav.cli.fusion_options import fusion_inputs
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.nodes.graph import NODES, nodes_in, parameters_in, settings_type
-from imu_cal_nav.nodes.launch_graph import LAUNCHES, commands
+from imu_cal_nav.nodes.launch.plan import LAUNCHES, commands
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASED = ROOT / "test" / "fixtures" / "parameters_0.1.yaml"

@@ -18,10 +18,10 @@ from sensor_msgs.msg import Imu, NavSatFix
 
 from imu_cal_nav.core.samples import StaticTransform
 from imu_cal_nav.navigation.map_frame import Datum
-from imu_cal_nav.nodes.cdr import ImuSample, decode_imu, encode_imu
+from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu, encode_imu
+from imu_cal_nav.nodes.common.messages import stamp_ns_of
 from imu_cal_nav.nodes.graph import NODES, settings_module
-from imu_cal_nav.nodes.launch_graph import commands
-from imu_cal_nav.nodes.messages import stamp_ns_of
+from imu_cal_nav.nodes.launch.plan import commands
 from imu_cal_nav.recordings.writer import write_bag, write_gnss, write_imu
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -11,9 +11,9 @@ pytest.importorskip("rclpy")
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
 
-from imu_cal_nav.nodes.cdr import ImuSample, decode_imu, encode_imu
-from imu_cal_nav.nodes.diagnostics import ERROR
-from imu_cal_nav.nodes.messages import stamp_ns_of, time_message
+from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu, encode_imu
+from imu_cal_nav.nodes.common.diagnostics import ERROR
+from imu_cal_nav.nodes.common.messages import stamp_ns_of, time_message
 
 EXAMPLE = Path(__file__).with_name("example_node.py")
 # Humble has no EventsExecutor.

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.noise import allan
-from imu_cal_nav.noise.allan import STRIDE, AllanAccumulator, allan_deviation
+from imu_cal_nav.noise.allan import variance as allan
+from imu_cal_nav.noise.allan.variance import STRIDE, AllanAccumulator, allan_deviation
 from imu_cal_nav.noise.recorder import RunningAllan
 
 

@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import ScalarSeries, concatenate
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE, STANDARD_GRAVITY, normal_gravity
-from imu_cal_nav.noise.bias_filter import BiasFilter, markov_equivalent
-from imu_cal_nav.noise.bias_layout import AT_REST, TURNING, VETOED
-from imu_cal_nav.noise.bias_settings import BiasSettings
+from imu_cal_nav.noise.bias.filter import BiasFilter, markov_equivalent
+from imu_cal_nav.noise.bias.layout import AT_REST, TURNING, VETOED
+from imu_cal_nav.noise.bias.settings import BiasSettings
 from imu_cal_nav.profile.datasheet import noise_from_datasheet
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel, ProcessSpec

@@ -7,11 +7,11 @@ import pytest
 from desk import START_NS, at_rest, recording_of
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.noise import survey as survey_module
+from imu_cal_nav.noise.allan import survey as survey_module
+from imu_cal_nav.noise.allan.drift import find_temperature, find_warm_up
+from imu_cal_nav.noise.allan.survey import survey
+from imu_cal_nav.noise.allan.timing import TimingSurvey
 from imu_cal_nav.noise.analysis import analyse_noise
-from imu_cal_nav.noise.drift import find_temperature, find_warm_up
-from imu_cal_nav.noise.survey import survey
-from imu_cal_nav.noise.timing import TimingSurvey
 from imu_cal_nav.profile.file import save_profile
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise

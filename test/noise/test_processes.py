@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from imu_cal_nav.noise.autoregressive import (
+from imu_cal_nav.noise.models.autoregressive import (
     METHODS,
     autocovariance,
     fit_autoregressive,
     model_autocovariance,
 )
-from imu_cal_nav.noise.processes import bias_processes, build_process
+from imu_cal_nav.noise.models.processes import bias_processes, build_process
 from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
 
 

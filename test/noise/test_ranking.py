@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from desk import curve_of, fit_terms, markov
 
-from imu_cal_nav.noise.identification import CORRELATIONS, DENOISERS, from_autocorrelation
-from imu_cal_nav.noise.ranking import drift_variance, rank_processes
-from imu_cal_nav.noise.synthesis import simulate_axis
-from imu_cal_nav.noise.terms import K
+from imu_cal_nav.noise.allan.terms import K
+from imu_cal_nav.noise.models.identification import CORRELATIONS, DENOISERS, from_autocorrelation
+from imu_cal_nav.noise.models.ranking import drift_variance, rank_processes
+from imu_cal_nav.noise.models.synthesis import simulate_axis
 from imu_cal_nav.profile.noise import PROCESS_PARAMETERS, AxisNoise, ProcessSpec
 
 

@@ -7,8 +7,8 @@ import pytest
 from desk import curve_of, fit_terms, markov
 from scipy.signal import butter, sosfilt
 
-from imu_cal_nav.noise.synthesis import simulate_axis
-from imu_cal_nav.noise.terms import B, K, N, Q, R, Shape, relative_covariance
+from imu_cal_nav.noise.allan.terms import B, K, N, Q, R, Shape, relative_covariance
+from imu_cal_nav.noise.models.synthesis import simulate_axis
 from imu_cal_nav.profile.noise import TERM_FIELDS, AxisNoise
 from imu_cal_nav.simulation.presets import PRESETS
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.noise.processes import bias_processes
+from imu_cal_nav.noise.models.processes import bias_processes
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, in_datasheet_units, noise_from_datasheet
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import ProcessSpec

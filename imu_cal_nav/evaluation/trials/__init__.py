@@ -1,0 +1,1 @@
+"""Runs of the filter with GNSS withheld, and their scores."""

@@ -1,0 +1,35 @@
+"""How each aid's innovations compare with the size that the filter expected of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from imu_cal_nav.evaluation.trials.outages import rms
+from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.status import Status
+
+AID_HEADER = ("Aid", "Fused", "Rejected", "Innovation / σ")
+
+
+def tried(log: Record, aid: int) -> Record:
+    """Return an aid's measurements that were fused or rejected."""
+    return log[(log["aid"] == aid) & (log["outcome"] != layout.UNUSED)]
+
+
+def aid_scores(statuses: Sequence[Status], log: Record) -> dict[str, dict[str, float]]:
+    """Count each aid's outcomes in some runs. The ratio is an RMS, and 1 if σ is honest.
+
+    The vehicle's own constraints leave no entries in the log, so they have no ratio.
+    """
+    scores = {}
+    for aid, name in enumerate(layout.AID_NAMES):
+        if counts := [status.aids[name] for status in statuses if name in status.aids]:
+            fused = log[(log["aid"] == aid) & (log["outcome"] == layout.FUSED)]
+            ratios = np.ravel(fused["innovation"] / fused["innovation_std"])
+            scores[name] = {
+                "fused": sum(count.fused for count in counts),
+                "rejected": sum(count.rejected for count in counts),
+                "innovation_ratio": float(rms(ratios)),
+            }
+    return scores

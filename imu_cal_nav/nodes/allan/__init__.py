@@ -1,0 +1,1 @@
+"""The Allan recorder node."""

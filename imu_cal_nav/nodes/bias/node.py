@@ -1,0 +1,89 @@
+"""Learns an IMU's biases at rest and publishes its samples without them."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import Twist, TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+
+from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.nodes.bias.settings import BiasEstimatorSettings
+from imu_cal_nav.nodes.common.cdr import ImuSample
+from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
+from imu_cal_nav.nodes.common.messages import xyz
+from imu_cal_nav.nodes.common.process import Process
+from imu_cal_nav.nodes.common.runtime import BaseNode
+from imu_cal_nav.noise.bias.filter import BiasFilter
+from imu_cal_nav.profile.file import load_profile
+
+_VETO_TYPES = {
+    "wheel/odometry": (Odometry, TwistStamped, TwistWithCovarianceStamped),
+    "cmd_vel": (Twist, TwistStamped),
+}
+
+
+class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
+    """See `bias_estimator_settings` for its interfaces."""
+
+    NAME = "bias_estimator"
+    SETTINGS = BiasEstimatorSettings
+
+    def __init__(self, process: Process, name: str = "") -> None:
+        super().__init__(process, name)
+        path = self.settings.profile
+        self._filter = BiasFilter(
+            self.settings, load_profile(Path(path).expanduser()) if path else None
+        )
+        self._filter.warm_up()
+        # Vetoes run on the IMU's clock, since cmd_vel has no stamp. By topic: when each was
+        # renewed, or None until the next sample tells.
+        self._vetoes: dict[str, int | None] = {}
+        self._unbiased = self.imu_output("imu/data_unbiased")
+        self._bias = self.imu_output("imu/bias")
+        self.subscribe_imu("imu/data_calibrated", self._on_imu)
+        for topic, types in _VETO_TYPES.items():
+            self.subscribe_any(topic, dict.fromkeys(types, partial(self._on_motion, topic)))
+        self.trigger("~/relearn", self._relearn)
+
+    def _on_imu(self, sample: ImuSample) -> None:
+        stamp_ns = sample.stamp_ns
+        veto = self._vetoed(stamp_ns) if self._vetoes else False
+        values = self._filter.add(stamp_ns, veto, *sample.gyro, *sample.accel)
+        if self._unbiased.needed():
+            self._unbiased.send(ImuSample(*sample[:2], values[:3], values[3:], *sample[4:]))
+        if self._bias.needed():
+            gyro, accel = self._filter.estimate().tolist()
+            self._bias.send(ImuSample(*sample[:2], gyro[:3], accel[:3], gyro[3:], accel[3:]))
+
+    def _on_motion(self, topic: str, twist: Any) -> None:
+        while hasattr(twist, "twist"):
+            twist = twist.twist
+        speed, rate = math.hypot(*xyz(twist.linear)), math.hypot(*xyz(twist.angular))
+        if speed > self.settings.veto_speed or rate > self.settings.veto_rate:
+            self._vetoes[topic] = None
+        else:
+            self._vetoes.pop(topic, None)
+
+    def _vetoed(self, stamp_ns: int) -> bool:
+        for topic, since_ns in list(self._vetoes.items()):
+            if since_ns is None:
+                self._vetoes[topic] = stamp_ns
+            elif abs(stamp_ns - since_ns) > self.settings.veto_timeout * NS_PER_S:
+                del self._vetoes[topic]
+        return bool(self._vetoes)
+
+    def _relearn(self) -> str:
+        self._filter.relearn()
+        return "the next steady readings are taken as rest"
+
+    def diagnose(self) -> Iterator[Status]:
+        values: dict[str, Any] = {"state": self._filter.state, "rests": self._filter.rests}
+        for sensor, row in zip(("gyro", "accel"), self._filter.estimate(), strict=True):
+            values[f"{sensor}_bias"], values[f"{sensor}_bias_std"] = row[:3], abs(row[3::4]) ** 0.5
+        if complaint := self._filter.complaint():
+            complaint += ", or call ~/relearn" * (self._filter.state == "turning")
+            self.warn(complaint, key=self._filter.state)
+        yield Status("", WARN if complaint else OK, complaint or self._filter.state, values)

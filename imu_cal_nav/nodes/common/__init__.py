@@ -1,0 +1,1 @@
+"""What all nodes share: the process, inputs, outputs, parameters and diagnostics."""

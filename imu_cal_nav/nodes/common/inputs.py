@@ -1,0 +1,141 @@
+"""Subscriptions that keep track of their own rate, delay and silence."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+from sensor_msgs.msg import Imu
+
+from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu
+from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, Status
+from imu_cal_nav.nodes.common.messages import imu_sample, stamp_ns_of
+from imu_cal_nav.nodes.common.process import Process
+
+# A minute at 1 kHz. Memory is taken only while messages wait, as when a bag plays flat out.
+INPUT_DEPTH = 60_000
+SILENT_AFTER_S = 3.0
+# Best effort matches any driver.
+INPUT_QOS = QoSProfile(depth=INPUT_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def type_name(message_type: Any) -> str:
+    """Return the name by which ROS knows a class: sensor_msgs/msg/Imu."""
+    return f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
+
+
+class Input:
+    """One subscription. Silence is a fault if it is `required`, or once it has delivered."""
+
+    def __init__(
+        self,
+        node: Node,
+        process: Process,
+        message_type: Any,
+        topic: str,
+        callback: Callable[[Any], None],
+        required: bool,
+    ) -> None:
+        self.topic: str = node.resolve_topic_name(topic)
+        self.count = 0
+        self.silent = False  # as of the last check
+        self._node, self._type, self._name = node, message_type, topic
+        self._process = process
+        self._callback, self._required = callback, required
+        self._delay_s = math.nan
+        self._delay_due = True
+        self._counted = 0
+        self._checked_at = self._heard_at = math.nan
+
+    def connect(self) -> None:
+        """Begin to receive, and to count silence."""
+        self._checked_at = self._heard_at = time.monotonic()
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        self._node.create_subscription(self._type, self._name, self._on_message, INPUT_QOS)
+
+    def _on_message(self, message: Any) -> None:
+        self.count += 1
+        if self._delay_due and hasattr(message, "header"):
+            self._measure_delay(stamp_ns_of(message))
+        self._callback(message)
+
+    def _measure_delay(self, stamp_ns: int) -> None:
+        """Compare a stamp with the node's clock. Reading that is slow, so once per check."""
+        self._delay_due = False
+        self._delay_s = (self._node.get_clock().now().nanoseconds - stamp_ns) / NS_PER_S
+
+    def check(self) -> Status | None:
+        """Report on the time since the last check. An optional topic that is unused has None."""
+        now = time.monotonic()
+        rate = (self.count - self._counted) / max(now - self._checked_at, 1e-9)
+        if rate:
+            self._heard_at = now
+        self._counted, self._checked_at, self._delay_due = self.count, now, True
+        if not (self._required or self.count):
+            return None
+        values = {"messages": self.count, "rate_hz": rate, "delay_s": self._delay_s}
+        self.silent = now - self._heard_at > SILENT_AFTER_S
+        if self.silent:
+            return Status(self.topic, ERROR, self._explain_silence(), values)
+        return Status(self.topic, OK, "receiving" if self.count else "waiting", values)
+
+    def _explain_silence(self) -> str:
+        if self.count:
+            return f"{self.topic} has gone silent: check its publisher"
+        wanted = type_name(self._type)
+        start = f"nothing received on {self.topic}"
+        found = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
+        if wanted in found:
+            return f"{start}: its publisher is there but sends nothing"
+        if found:
+            return f"{start}: it carries {', '.join(sorted(found))}, not {wanted}"
+        nodes = self._process.nodes
+        own = {publisher.topic_name for node in nodes for publisher in node.publishers}
+        for topic, types in self._node.get_topic_names_and_types():
+            if wanted in types and topic not in own and self._node.count_publishers(topic):
+                return f"{start}: {topic} has the right type; to use it, -r {self._name}:={topic}"
+        return f"{start}: start a publisher of {wanted}, or remap with -r {self._name}:=TOPIC"
+
+
+class ImuInput(Input):
+    """An Imu topic as `ImuSample`s: from memory if this process writes it, else from raw bytes."""
+
+    def __init__(
+        self,
+        node: Node,
+        process: Process,
+        topic: str,
+        callback: Callable[[ImuSample], None],
+    ) -> None:
+        super().__init__(node, process, Imu, topic, callback, required=True)
+        self._link = process.links.get(self.topic)
+        if self._link:
+            self._link.readers.append(self._on_sample)
+
+    def _subscribe(self) -> None:
+        if not self._link:
+            self._node.create_subscription(Imu, self._name, self._on_bytes, INPUT_QOS, raw=True)
+
+    def _on_bytes(self, data: bytes) -> None:
+        self._on_sample(decode_imu(data) or imu_sample(deserialize_message(data, Imu)))
+
+    def _on_sample(self, sample: ImuSample) -> None:
+        self.count += 1
+        if self._delay_due:
+            self._measure_delay(sample.stamp_ns)
+        self._callback(sample)
+
+    def check(self) -> Status | None:
+        """Also turn to DDS if the samples come from outside, as beside a bridge for GNSS alone."""
+        link = self._link
+        if link and not self.count and self._node.count_publishers(self.topic) > link.writers:
+            link.readers.remove(self._on_sample)
+            self._link = None
+            self._subscribe()
+        return super().check()

@@ -1,0 +1,171 @@
+"""The fusion node's part of the TF tree (REP-105), and what it learns from the rest of the tree."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from imu_cal_nav.core.samples import NS_PER_S, StaticTransform
+from imu_cal_nav.navigation.foreign_odom import ForeignOdom
+from imu_cal_nav.navigation.local_frames import LocalFrames
+from imu_cal_nav.navigation.mounting import pose_in
+from imu_cal_nav.navigation.poses import chain, link
+from imu_cal_nav.nodes.common.cdr import Transform
+from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
+from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
+from imu_cal_nav.nodes.common.outputs import LATCHED, EncodedOutput
+from imu_cal_nav.nodes.common.runtime import BaseNode
+from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
+
+_DEPTH = 100  # as in tf2_ros
+_LISTENING = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_STALE_NS = 2 * NS_PER_S
+
+
+class Transforms:
+    """`mode` is full, map_to_odom or none. `on_static` is called when `static` has changed."""
+
+    def __init__(
+        self, node: BaseNode[FusionNodeSettings], frames: LocalFrames, on_static: Callable[[], None]
+    ) -> None:
+        self._node, self._frames, self._on_static = node, frames, on_static
+        settings = node.settings
+        self._map, self._odom = settings.map_frame, settings.odom_frame
+        self._base = settings.base_link_frame
+        self._offset_ns = round(settings.tf_time_offset * NS_PER_S)
+        self.static: dict[str, StaticTransform] = {}  # by child
+        self.mode = "full" if settings.tf_mode == "auto" else settings.tf_mode
+        self.odom_is_known = self.mode != "map_to_odom"
+        self._foreign = ForeignOdom(frames)
+        self._map_to_odom = np.empty(7)
+        self._sent_alone: deque[tuple[int, float]] = deque(maxlen=10 * _DEPTH)
+        self._first_ns: int | None = None
+        self._last_ns: int | None = None
+        self._heard_ns: int | None = None
+        self._listeners = 0
+        self._off = ""
+        try:
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            self.mode, self.odom_is_known = "none", settings.tf_mode != "map_to_odom"
+            self._off = "tf2_msgs is not installed, so /tf and /tf_static are off"
+            node.get_logger().warning(self._off)
+            return
+        self._type = TFMessage
+        node.create_subscription(TFMessage, "/tf_static", self._on_tf_static, LATCHED)
+        if self.mode != "none":
+            self._output = EncodedOutput(node, TFMessage, "/tf", qos=_DEPTH)
+        if settings.tf_mode in ("auto", "map_to_odom"):
+            self._names = self._odom.encode() + b"\0", self._map.encode() + b"\0"
+            node.create_subscription(TFMessage, "/tf", self._on_tf, _LISTENING, raw=True)
+            self._listeners = 1
+
+    def forget(self) -> None:
+        """Call this when the map's origin moves or time goes back."""
+        self._foreign.forget()
+        self._first_ns = self._last_ns = None
+
+    def publish(self, stamp_ns: int) -> None:
+        """Broadcast the poses that the frames hold now."""
+        if self.mode == "none" or stamp_ns == self._last_ns:  # tf2 complains of a repeated stamp
+            return
+        self._last_ns = stamp_ns
+        if self._first_ns is None:
+            self._first_ns = stamp_ns
+        wanted = self._output.wanted() > self._listeners
+        if self.mode == "full":
+            transforms = self._whole_chain(stamp_ns) if wanted else []
+        else:
+            transforms = self._on_top(stamp_ns)
+        if transforms and wanted:
+            self._output.publish(self._output.encode(stamp_ns + self._offset_ns, transforms))
+
+    def status(self) -> Status:
+        """Say which links are published, and what stands in the way."""
+        level, text = self._condition()
+        if level != OK and not self._off:
+            self._node.warn(text, key="tf")
+        return Status("tf", level, text, {"mode": self.mode, "static_transforms": len(self.static)})
+
+    def _whole_chain(self, stamp_ns: int) -> list[Transform]:
+        frames = self._frames
+        odometry = Transform(self._odom, self._base, frames.odom_pose)
+        if not frames.datum:
+            self._sent_alone.append((stamp_ns + self._offset_ns, float(frames.odom_pose[0])))
+            return [odometry]
+        link(frames.map_pose, frames.odom_pose, self._map_to_odom)
+        return [Transform(self._map, self._odom, self._map_to_odom), odometry]
+
+    def _on_top(self, stamp_ns: int) -> list[Transform]:
+        # The frames were described before this pairing, so they show only the earlier ones.
+        self.odom_is_known = self._foreign.paired_ns is not None
+        self._foreign.add_ours(stamp_ns)
+        if self._foreign.map_to_odom is None or not self._frames.datum:
+            return []
+        return [Transform(self._map, self._odom, self._foreign.map_to_odom)]
+
+    def _on_tf(self, data: bytes) -> None:
+        """Skip, unread, the messages that do not name odom and our own, which also name map."""
+        if self._names[0] not in data or self._names[1] in data:
+            return
+        for item in deserialize_message(data, self._type).transforms:
+            own = (stamp_ns_of(item), item.transform.translation.x) in self._sent_alone
+            if item.header.frame_id.lstrip("/") == self._odom and not own:
+                self._on_odometry(item)
+
+    def _on_odometry(self, item: Any) -> None:
+        rotation, child = item.transform.rotation, item.child_frame_id.lstrip("/")
+        pose = np.array([*xyz(item.transform.translation), *xyz(rotation), rotation.w])
+        if not (np.isfinite(pose).all() and 0.5 < math.hypot(*pose[3:]) < 2):
+            return
+        pose[3:] /= math.hypot(*pose[3:])
+        if child != self._base:  # such as base_footprint
+            if not (fixed := pose_in(child, self._base, self.static.values())):
+                return
+            position, (w, x, y, z) = fixed
+            chain(pose, np.array([*position, x, y, z, w]), pose)
+        if self.mode == "full":
+            self.mode, self.odom_is_known = "map_to_odom", False
+            self._node.get_logger().info(
+                f"another node publishes {self._odom} → {child}, "
+                f"so only {self._map} → {self._odom} is published"
+            )
+        self._heard_ns = stamp_ns_of(item)
+        self._foreign.add_theirs(self._heard_ns, pose)
+
+    def _on_tf_static(self, message: Any) -> None:
+        for item in message.transforms:
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            rotation = item.transform.rotation
+            self.static[child] = StaticTransform(
+                parent, child, xyz(item.transform.translation), (rotation.w, *xyz(rotation))
+            )
+        self._on_static()
+
+    def _condition(self) -> tuple[bytes, str]:
+        odometry = f"{self._odom} → {self._base}"
+        if self._off:
+            return (OK if self._node.settings.tf_mode == "none" else WARN), self._off
+        if self.mode == "none":
+            return OK, "not published"
+        if self.mode == "full":
+            if above := self.static.get(self._base):
+                return ERROR, (
+                    f"{self._base} already has the parent {above.parent}, and may have only one: "
+                    f"set base_link_frame: {above.parent}"
+                )
+            return OK, f"{self._map} → {odometry}"
+        since_ns = self._foreign.paired_ns or self._first_ns
+        if self._last_ns is None or since_ns is None or self._last_ns - since_ns < _STALE_NS:
+            return OK, f"{self._map} → {self._odom}"
+        if self._heard_ns is None:
+            return ERROR, f"no {odometry} on /tf: start the odometry, or set tf_mode: full"
+        offset = (self._heard_ns - self._last_ns) / NS_PER_S
+        return ERROR, (
+            f"the last {odometry} is stamped {offset:+.1f} s from the IMU: "
+            "check that its node runs, and on the same clock"
+        )

@@ -1,0 +1,1 @@
+"""The nodes behind `doctor --live`, `calibrate --live` and `play`."""

@@ -1,0 +1,1 @@
+"""The Allan variance of a recording, and the terms that fit it."""

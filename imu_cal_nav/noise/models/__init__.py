@@ -1,0 +1,1 @@
+"""Stochastic processes that stand for drift in a filter."""
