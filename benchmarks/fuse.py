@@ -19,7 +19,7 @@ from benchmarks import fuse_peers
 from benchmarks.bags import measure
 from imu_cal_nav.cli.main import main as command
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.writer import write_tables
 from imu_cal_nav.simulation import vehicles

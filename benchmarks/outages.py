@@ -16,7 +16,7 @@ from imu_cal_nav.cli.main import main as command
 from imu_cal_nav.core.samples import NS_PER_S, Recording
 from imu_cal_nav.evaluation.trials.tracks import geodetic, interpolated
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.reader import open_recording, read_trajectory
 

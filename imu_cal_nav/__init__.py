@@ -20,7 +20,7 @@ _PUBLIC = {
     "calibration.settings": ("CalibrationSettings",),
     "noise.analysis": ("analyse_noise",),
     "navigation.settings": ("FusionSettings",),
-    "navigation.replay": ("fuse",),
+    "navigation.offline.replay": ("fuse",),
     "navigation.navigator": ("Navigator",),
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names}

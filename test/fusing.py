@@ -7,8 +7,8 @@ import numpy as np
 from imu_cal_nav.core.samples import Trajectory
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
 from imu_cal_nav.navigation.navigator import Navigator
-from imu_cal_nav.navigation.player import as_trajectory
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.player import as_trajectory
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import vehicles
 from imu_cal_nav.simulation.presets import PRESETS

@@ -9,8 +9,8 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.navigation.foreign_odom import warm_up_frames
-from imu_cal_nav.navigation.local_frames import ODOMETRY_WIDTH
+from imu_cal_nav.navigation.frames.foreign_odom import warm_up_frames
+from imu_cal_nav.navigation.frames.local_frames import ODOMETRY_WIDTH
 from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.nodes.tools.timeline import IMU_TOPIC, events, topics_of
 from imu_cal_nav.noise.bias.filter import BiasFilter

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fuse, write, and say how it went."""
-    from imu_cal_nav.navigation.replay import fuse
+    from imu_cal_nav.navigation.offline.replay import fuse
     from imu_cal_nav.recordings.reader import open_recording
     from imu_cal_nav.recordings.writer import write_trajectory
 

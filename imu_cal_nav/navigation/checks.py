@@ -9,9 +9,9 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import multiply, quat_from_rpy, rotate, rpy_from_quat
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.inertial.start import likely_mounting
 from imu_cal_nav.navigation.memory import NOW, STATUS_UNSET, TOO_EARLY, TOO_LATE, Memory
 from imu_cal_nav.navigation.settings import FusionSettings
-from imu_cal_nav.navigation.start import likely_mounting
 from imu_cal_nav.navigation.status import read_status
 
 _ENOUGH_S = 2.0

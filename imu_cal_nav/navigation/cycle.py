@@ -5,8 +5,6 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import norm, put_vector, vector_at
-from imu_cal_nav.navigation.adaptation import learn_process_noise
-from imu_cal_nav.navigation.admission import OLDEST_START_S
 from imu_cal_nav.navigation.aids.antenna import MAX_DELAY_S
 from imu_cal_nav.navigation.aids.barometer import fuse_barometer
 from imu_cal_nav.navigation.aids.gnss_position import fuse_fix, note_fix_quality
@@ -16,8 +14,12 @@ from imu_cal_nav.navigation.aids.magnetometer import fuse_magnetometer
 from imu_cal_nav.navigation.aids.motion_model import fuse_motion_model
 from imu_cal_nav.navigation.aids.rest import fuse_rest
 from imu_cal_nav.navigation.aids.wheel_speed import fuse_wheel_speed
-from imu_cal_nav.navigation.alignment import YAW, spread, weigh
 from imu_cal_nav.navigation.estimate import describe_uncertainty
+from imu_cal_nav.navigation.inertial.adaptation import learn_process_noise
+from imu_cal_nav.navigation.inertial.mechanisation import close_tick, open_tick
+from imu_cal_nav.navigation.inertial.prediction import PRIOR, feed_back, predict
+from imu_cal_nav.navigation.inertial.start import likely_mounting, start_filter
+from imu_cal_nav.navigation.integrity.alignment import YAW, spread, weigh
 from imu_cal_nav.navigation.layout import (
     BAROMETER,
     CAR,
@@ -32,10 +34,8 @@ from imu_cal_nav.navigation.layout import (
     WHEEL_SPEED,
     Record,
 )
-from imu_cal_nav.navigation.mechanisation import close_tick, open_tick
 from imu_cal_nav.navigation.memory import MOUNTINGS, NOW, Memory
-from imu_cal_nav.navigation.prediction import PRIOR, feed_back, predict
-from imu_cal_nav.navigation.start import likely_mounting, start_filter
+from imu_cal_nav.navigation.timing.admission import OLDEST_START_S
 
 SETTLE_TICKS = 5  # the filter starts anew in each, as the average of gravity improves
 _LOST_YAW_STD = math.radians(40.0)

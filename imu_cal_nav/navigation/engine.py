@@ -8,14 +8,11 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats, Stamps
-from imu_cal_nav.navigation.admission import OLDEST_START_S, admit, retire
-from imu_cal_nav.navigation.alignment import copy_filter
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS, run_tick
 from imu_cal_nav.navigation.estimate import write_estimate
-from imu_cal_nav.navigation.imu_clock import AFTER_GAP, JUMPED_BACK, OUT_OF_ORDER, judge_stamp
-from imu_cal_nav.navigation.intake import finish_tick, is_finite, start_tick, take_sample
+from imu_cal_nav.navigation.inertial.mechanisation import advance
+from imu_cal_nav.navigation.integrity.alignment import copy_filter
 from imu_cal_nav.navigation.layout import TICK_S, Record
-from imu_cal_nav.navigation.mechanisation import advance
 from imu_cal_nav.navigation.memory import (
     IMU_NOT_FINITE,
     IMU_OUT_OF_ORDER,
@@ -23,6 +20,14 @@ from imu_cal_nav.navigation.memory import (
     QUEUE_LENGTH,
     Memory,
 )
+from imu_cal_nav.navigation.timing.admission import OLDEST_START_S, admit, retire
+from imu_cal_nav.navigation.timing.imu_clock import (
+    AFTER_GAP,
+    JUMPED_BACK,
+    OUT_OF_ORDER,
+    judge_stamp,
+)
+from imu_cal_nav.navigation.timing.intake import finish_tick, is_finite, start_tick, take_sample
 
 _TICKS_PER_RETIREMENT = 32
 

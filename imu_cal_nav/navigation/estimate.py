@@ -21,10 +21,10 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.aids.antenna import attitude, mean_rate_n
-from imu_cal_nav.navigation.kalman import is_aided, unit
+from imu_cal_nav.navigation.inertial.kalman import is_aided, unit
+from imu_cal_nav.navigation.inertial.matrices import clear, inner, multiply_sparse
+from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRODUCT
 from imu_cal_nav.navigation.layout import ATTITUDE, POSITION, VELOCITY, Record
-from imu_cal_nav.navigation.matrices import clear, inner, multiply_sparse
-from imu_cal_nav.navigation.prediction import OUTPUT_SLOPES, PRODUCT
 
 # Latitude and longitude are in degrees. Covariances are 3×3, in east, north, up.
 LAT, LON, ALT, VELOCITY_N, QUAT_NB, RATE_B, FORCE_B, BIAS = 0, 1, 2, 3, 6, 10, 13, 16

@@ -7,10 +7,10 @@ import numpy as np
 
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.inertial.mechanisation import SAMPLE_WIDTH
+from imu_cal_nav.navigation.inertial.prediction import WORK_PLANES
 from imu_cal_nav.navigation.layout import AIDS, Record, floats, record_type
-from imu_cal_nav.navigation.mechanisation import SAMPLE_WIDTH
 from imu_cal_nav.navigation.model import Model
-from imu_cal_nav.navigation.prediction import WORK_PLANES
 
 HEADINGS = 8
 MOUNTINGS = 4  # quarter turns of an IMU whose forward axis is in doubt

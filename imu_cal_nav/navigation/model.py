@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.geometry.rotations import quat_from_rpy
 from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.bias_model import BiasModel, build_bias_model
+from imu_cal_nav.navigation.inertial.bias_model import BiasModel, build_bias_model
 from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.vehicles import UNKNOWN_MEMS, VEHICLE_PRIORS

@@ -9,15 +9,15 @@ import numpy as np
 from imu_cal_nav.core.jit import specialised
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation import engine, estimate, layout
-from imu_cal_nav.navigation.admission import fix_fault
 from imu_cal_nav.navigation.checks import Checks
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
-from imu_cal_nav.navigation.gnss_clock import GnssClock
-from imu_cal_nav.navigation.intake import READING_WIDTH
 from imu_cal_nav.navigation.memory import NOW, allocate
 from imu_cal_nav.navigation.model import build_model, enabled_aids
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Status, read_status
+from imu_cal_nav.navigation.timing.admission import fix_fault
+from imu_cal_nav.navigation.timing.gnss_clock import GnssClock
+from imu_cal_nav.navigation.timing.intake import READING_WIDTH
 from imu_cal_nav.profile.model import Profile
 
 Numbers = Sequence[float] | Floats

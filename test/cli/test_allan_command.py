@@ -8,7 +8,7 @@ import pytest
 import yaml
 from desk import at_rest
 
-from imu_cal_nav.navigation.bias_model import build_bias_model
+from imu_cal_nav.navigation.inertial.bias_model import build_bias_model
 from imu_cal_nav.profile.calibration import Calibration, Triad
 from imu_cal_nav.profile.file import load_profile, save_profile
 from imu_cal_nav.profile.model import Profile

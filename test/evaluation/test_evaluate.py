@@ -14,7 +14,7 @@ from imu_cal_nav.evaluation.trials.outages import run_outages
 from imu_cal_nav.evaluation.trials.reference import Reference
 from imu_cal_nav.evaluation.trials.survey import in_memory, survey
 from imu_cal_nav.evaluation.trials.workers import on_cores
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import bench, vehicles
 from imu_cal_nav.simulation.sensors import Sensors

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_cal_nav.core.samples import ImuSeries
-from imu_cal_nav.navigation.clock_offset import estimate_clock_offset
-from imu_cal_nav.navigation.imu_track import STEP_S, TrackBuilder
+from imu_cal_nav.navigation.offline.clock_offset import estimate_clock_offset
+from imu_cal_nav.navigation.offline.imu_track import STEP_S, TrackBuilder
 from imu_cal_nav.recordings.reader import open_recording
 from imu_cal_nav.simulation import bench, vehicles
 from imu_cal_nav.simulation.presets import PRESETS

@@ -8,7 +8,7 @@ from fusing import drive, replayed, simulate
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.bias_model import build_bias_model
+from imu_cal_nav.navigation.inertial.bias_model import build_bias_model
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile

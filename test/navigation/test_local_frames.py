@@ -10,9 +10,15 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.navigation import estimate as est
-from imu_cal_nav.navigation.foreign_odom import ForeignOdom
-from imu_cal_nav.navigation.local_frames import ANGULAR, LINEAR, POSE_COV, TWIST_COV, LocalFrames
-from imu_cal_nav.navigation.map_frame import Datum
+from imu_cal_nav.navigation.frames.foreign_odom import ForeignOdom
+from imu_cal_nav.navigation.frames.local_frames import (
+    ANGULAR,
+    LINEAR,
+    POSE_COV,
+    TWIST_COV,
+    LocalFrames,
+)
+from imu_cal_nav.navigation.frames.map_frame import Datum
 
 DATUM = Datum(48.0, 11.0, 500.0)
 SPEED, TURN_RATE, STEP_NS = 2.0, 0.2, 20_000_000

@@ -8,12 +8,12 @@ from scipy.spatial.transform import Rotation
 from imu_cal_nav.core.samples import concatenate
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu, rot_ne
 from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.mechanisation import open_tick
+from imu_cal_nav.navigation.inertial.mechanisation import open_tick
+from imu_cal_nav.navigation.inertial.prediction import TRANSITION, feed_back
 from imu_cal_nav.navigation.memory import NOW, allocate
 from imu_cal_nav.navigation.model import build_model
-from imu_cal_nav.navigation.player import Player, as_trajectory
-from imu_cal_nav.navigation.prediction import TRANSITION, feed_back
-from imu_cal_nav.navigation.schedule import Schedule
+from imu_cal_nav.navigation.offline.player import Player, as_trajectory
+from imu_cal_nav.navigation.offline.schedule import Schedule
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation import motion, vehicles
 from imu_cal_nav.simulation.presets import PRESETS

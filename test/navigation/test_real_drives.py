@@ -9,7 +9,7 @@ from fusing import place
 from benchmarks.outages import score
 from imu_cal_nav.evaluation.trials.tracks import interpolated
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.reader import open_recording, read_trajectory
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from fusing import YAW, drive, replayed, simulate
 
-from imu_cal_nav.navigation import smoother
+from imu_cal_nav.navigation.offline import smoother
 from imu_cal_nav.simulation import vehicles
 
 

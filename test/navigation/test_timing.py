@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, concatenate
 from imu_cal_nav.navigation.navigator import Navigator
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.simulation.simulator import stamps
 

@@ -17,9 +17,9 @@ from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Float64, String
 
 from imu_cal_nav.core.samples import Recording
-from imu_cal_nav.navigation.local_frames import LINEAR, POSE_COV
-from imu_cal_nav.navigation.map_frame import Datum
-from imu_cal_nav.navigation.replay import fuse
+from imu_cal_nav.navigation.frames.local_frames import LINEAR, POSE_COV
+from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.nodes.common.cdr import decode_imu, encode_imu
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN

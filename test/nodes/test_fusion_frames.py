@@ -18,8 +18,8 @@ from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from imu_cal_nav.geometry import wgs84
-from imu_cal_nav.navigation.local_frames import LINEAR
-from imu_cal_nav.navigation.map_frame import Datum
+from imu_cal_nav.navigation.frames.local_frames import LINEAR
+from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.nodes.common.cdr import Transform
 from imu_cal_nav.nodes.common.diagnostics import ERROR, WARN
 from imu_cal_nav.nodes.common.messages import fill, stamp_ns_of, transforms_message, xyz

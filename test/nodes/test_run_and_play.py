@@ -17,7 +17,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 
 from imu_cal_nav.core.samples import StaticTransform
-from imu_cal_nav.navigation.map_frame import Datum
+from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu, encode_imu
 from imu_cal_nav.nodes.common.messages import stamp_ns_of
 from imu_cal_nav.nodes.graph import NODES, settings_module

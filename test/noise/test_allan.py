@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.noise.allan import variance as allan
 from imu_cal_nav.noise.allan.variance import STRIDE, AllanAccumulator, allan_deviation
-from imu_cal_nav.noise.recorder import RunningAllan
+from imu_cal_nav.recordings.recorder import RunningAllan
 
 
 @pytest.mark.parametrize("compiled", [True, False])

@@ -8,8 +8,8 @@ import numpy as np
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.units import tilt_misfit
-from imu_cal_nav.navigation.imu_track import ImuTrack
-from imu_cal_nav.navigation.motion_match import Comparison, GnssMotion
+from imu_cal_nav.navigation.offline.imu_track import ImuTrack
+from imu_cal_nav.navigation.offline.motion_match import Comparison, GnssMotion
 from imu_cal_nav.protocols.axes import UNCHANGED, AxisMap
 
 _SAME = np.eye(3)

@@ -7,7 +7,7 @@ import numpy as np
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
 from imu_cal_nav.evaluation.doctor.timing import Timing
-from imu_cal_nav.navigation.motion_match import Match
+from imu_cal_nav.navigation.offline.motion_match import Match
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _HARMLESS_S = 0.03

@@ -12,10 +12,14 @@ from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.fixes import check_fixes, check_velocity
 from imu_cal_nav.evaluation.doctor.mounting import check_mounting
 from imu_cal_nav.evaluation.doctor.timing import Timing
-from imu_cal_nav.navigation.clock_offset import measure_offsets, position_motion, velocity_motion
-from imu_cal_nav.navigation.imu_track import ImuTrack, TrackBuilder
-from imu_cal_nav.navigation.motion_match import Match
-from imu_cal_nav.navigation.mounting import with_transforms
+from imu_cal_nav.navigation.frames.mounting import with_transforms
+from imu_cal_nav.navigation.offline.clock_offset import (
+    measure_offsets,
+    position_motion,
+    velocity_motion,
+)
+from imu_cal_nav.navigation.offline.imu_track import ImuTrack, TrackBuilder
+from imu_cal_nav.navigation.offline.motion_match import Match
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
 

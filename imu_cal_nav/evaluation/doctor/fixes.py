@@ -4,9 +4,9 @@ import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Recording, VelocitySeries
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
-from imu_cal_nav.navigation.clock_offset import has_position
-from imu_cal_nav.navigation.imu_track import resampled
-from imu_cal_nav.navigation.motion_match import GnssMotion
+from imu_cal_nav.navigation.offline.clock_offset import has_position
+from imu_cal_nav.navigation.offline.imu_track import resampled
+from imu_cal_nav.navigation.offline.motion_match import GnssMotion
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _UNKNOWN = -2

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report
-from imu_cal_nav.navigation.imu_track import (
+from imu_cal_nav.navigation.offline.imu_track import (
     ON_WHEELS,
     STEP_S,
     ImuTrack,
@@ -16,7 +16,7 @@ from imu_cal_nav.navigation.imu_track import (
     rotated,
     smoothed,
 )
-from imu_cal_nav.navigation.motion_match import GnssMotion
+from imu_cal_nav.navigation.offline.motion_match import GnssMotion
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _TOLERANCE_DEG = 25.0  # fusion refines a mounting that is nearer than this

@@ -8,7 +8,7 @@ import numpy as np
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.navigation.imu_track import STEP_S, ImuTrack, rate_of
+from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, rate_of
 from imu_cal_nav.protocols.units import DEGREE, IN_SI
 
 _PER_SECOND = round(1 / STEP_S)

@@ -14,7 +14,7 @@ from imu_cal_nav.evaluation.trials.tracks import Thinner
 from imu_cal_nav.navigation import layout
 from imu_cal_nav.navigation.estimate import MODES
 from imu_cal_nav.navigation.layout import Record
-from imu_cal_nav.navigation.replay import FusionRun
+from imu_cal_nav.navigation.offline.replay import FusionRun
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Estimated, Status
 

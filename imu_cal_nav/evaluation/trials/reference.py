@@ -18,7 +18,7 @@ from imu_cal_nav.core.samples import (
 from imu_cal_nav.evaluation.trials import tracks
 from imu_cal_nav.navigation import layout
 from imu_cal_nav.navigation.estimate import output_lead
-from imu_cal_nav.navigation.replay import FusionRun, fuse
+from imu_cal_nav.navigation.offline.replay import FusionRun, fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
 

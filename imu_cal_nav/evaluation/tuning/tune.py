@@ -25,7 +25,7 @@ from imu_cal_nav.evaluation.tuning.noise import (
     noise_levels,
 )
 from imu_cal_nav.evaluation.tuning.split import split
-from imu_cal_nav.navigation.clock_offset import estimate_clock_offset
+from imu_cal_nav.navigation.offline.clock_offset import estimate_clock_offset
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Estimated
 from imu_cal_nav.profile.model import Profile

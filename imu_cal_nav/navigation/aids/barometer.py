@@ -2,7 +2,7 @@
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_white_noise, rejected_for
+from imu_cal_nav.navigation.inertial.kalman import begin, fuse, learn_white_noise, rejected_for
 from imu_cal_nav.navigation.layout import BAROMETER, POSITION, VELOCITY, Record
 
 _PATIENCE_S = 5.0

@@ -14,7 +14,7 @@ from imu_cal_nav.geometry.rotations import (
     subtract,
     vector_at,
 )
-from imu_cal_nav.navigation.kalman import add_to_row
+from imu_cal_nav.navigation.inertial.kalman import add_to_row
 from imu_cal_nav.navigation.layout import ATTITUDE, VELOCITY, Record
 
 

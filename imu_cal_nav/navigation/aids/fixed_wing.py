@@ -13,7 +13,13 @@ from imu_cal_nav.navigation.aids.body_velocity import (
     rate_b,
     velocity_b,
 )
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_scatter, set_model_variance, unit
+from imu_cal_nav.navigation.inertial.kalman import (
+    begin,
+    fuse,
+    learn_scatter,
+    set_model_variance,
+    unit,
+)
 from imu_cal_nav.navigation.layout import FIXED_WING, Record
 
 _LEAST_STD = 1.0  # m/s

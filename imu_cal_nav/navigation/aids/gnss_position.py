@@ -11,7 +11,7 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import add, cross, inverse, rotate, vector_at
 from imu_cal_nav.navigation.aids.antenna import attitude, look_back
-from imu_cal_nav.navigation.kalman import (
+from imu_cal_nav.navigation.inertial.kalman import (
     add_to_row,
     begin,
     fuse,

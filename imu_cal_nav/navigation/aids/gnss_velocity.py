@@ -6,7 +6,7 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, inverse, norm, rotate, vector_at
 from imu_cal_nav.navigation.aids.antenna import attitude, look_back, mean_rate_n
-from imu_cal_nav.navigation.kalman import (
+from imu_cal_nav.navigation.inertial.kalman import (
     add_to_row,
     begin,
     fuse,

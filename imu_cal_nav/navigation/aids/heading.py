@@ -6,7 +6,7 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import inverse, multiply, quat_at, rotate, wrapped
 from imu_cal_nav.navigation.aids.antenna import attitude, mean_rate_n
-from imu_cal_nav.navigation.kalman import add_to_row, begin, fuse, learn_white_noise
+from imu_cal_nav.navigation.inertial.kalman import add_to_row, begin, fuse, learn_white_noise
 from imu_cal_nav.navigation.layout import ATTITUDE, IMU_ORIENTATION, Record
 
 _STEEPEST = 0.1  # cos² of the pitch beyond which yaw means nothing

@@ -15,7 +15,7 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.aids.antenna import mean_rate_n
-from imu_cal_nav.navigation.kalman import add_to_row, begin, fuse, learn_white_noise, unit
+from imu_cal_nav.navigation.inertial.kalman import add_to_row, begin, fuse, learn_white_noise, unit
 from imu_cal_nav.navigation.layout import ATTITUDE, MAGNETOMETER, Record
 
 

@@ -5,7 +5,7 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.fixed_wing import fuse_fixed_wing
 from imu_cal_nav.navigation.aids.no_sideslip import fuse_no_sideslip
 from imu_cal_nav.navigation.aids.rotor_drag import fuse_rotor_drag
-from imu_cal_nav.navigation.kalman import is_aided, rejected_for
+from imu_cal_nav.navigation.inertial.kalman import is_aided, rejected_for
 from imu_cal_nav.navigation.layout import CAR, FIXED_WING, PLANE, ROTOR_DRAG, Record
 
 _WING_CLEARANCE, _ROTOR_CLEARANCE = 5.0, 2.5  # m from the last rest: more than an arm can lift

@@ -10,7 +10,7 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import add, dot
 from imu_cal_nav.navigation.aids.body_velocity import add_axle_slopes, axle_velocity_b, force_b
-from imu_cal_nav.navigation.kalman import (
+from imu_cal_nav.navigation.inertial.kalman import (
     begin,
     fuse,
     is_aided,

@@ -10,7 +10,7 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, inverse, norm, quat_at, rotate, vector_at
-from imu_cal_nav.navigation.kalman import add_to_row, begin, fuse, is_aided, project, unit
+from imu_cal_nav.navigation.inertial.kalman import add_to_row, begin, fuse, is_aided, project, unit
 from imu_cal_nav.navigation.layout import (
     ATTITUDE,
     CAR,

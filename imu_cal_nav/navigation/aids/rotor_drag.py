@@ -10,7 +10,7 @@ from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import add, inverse, norm, quat_at, rotate, scaled
 from imu_cal_nav.navigation.aids.body_velocity import add_velocity_slopes, force_b, velocity_b
-from imu_cal_nav.navigation.kalman import (
+from imu_cal_nav.navigation.inertial.kalman import (
     add_to_row,
     begin,
     fuse,

@@ -8,7 +8,7 @@ from imu_cal_nav.navigation.aids.body_velocity import (
     axle_velocity_b,
     mean_attitude,
 )
-from imu_cal_nav.navigation.kalman import begin, fuse, learn_white_noise
+from imu_cal_nav.navigation.inertial.kalman import begin, fuse, learn_white_noise
 from imu_cal_nav.navigation.layout import CAR, WHEEL_SPEED, Record
 
 _TIMING_STD_S = 0.05  # wheel speeds are averages, and are stamped loosely

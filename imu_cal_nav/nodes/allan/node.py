@@ -15,10 +15,10 @@ from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.noise.allan.limits import require_length
-from imu_cal_nav.noise.recorder import Recorder
 from imu_cal_nav.profile.file import existing_profile
 from imu_cal_nav.profile.noise import TERM_FIELDS
 from imu_cal_nav.recordings.imu_log import SUFFIX
+from imu_cal_nav.recordings.recorder import Recorder
 
 _POLL_PERIOD_S = 0.25
 

@@ -9,8 +9,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import FluidPressure, Imu, MagneticField
 from std_msgs.msg import Float32, Float64
 
+from imu_cal_nav.navigation.frames.poses import yaw_of
 from imu_cal_nav.navigation.navigator import Navigator
-from imu_cal_nav.navigation.poses import yaw_of
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings

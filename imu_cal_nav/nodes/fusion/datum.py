@@ -6,8 +6,8 @@ from typing import Any
 
 from geometry_msgs.msg import Point
 
-from imu_cal_nav.navigation.local_frames import LocalFrames
-from imu_cal_nav.navigation.map_frame import Datum
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
 from imu_cal_nav.nodes.common.messages import xyz
 from imu_cal_nav.nodes.common.runtime import BaseNode

@@ -10,10 +10,10 @@ from sensor_msgs.msg import NavSatFix, Temperature
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.foreign_odom import warm_up_frames
-from imu_cal_nav.navigation.local_frames import LocalFrames
-from imu_cal_nav.navigation.map_frame import Datum
-from imu_cal_nav.navigation.mounting import with_transforms
+from imu_cal_nav.navigation.frames.foreign_odom import warm_up_frames
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import Status

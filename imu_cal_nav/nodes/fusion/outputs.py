@@ -8,7 +8,7 @@ from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate as est
-from imu_cal_nav.navigation.local_frames import LocalFrames
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.outputs import EncodedOutput
 from imu_cal_nav.nodes.common.runtime import BaseNode

@@ -10,10 +10,10 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from imu_cal_nav.core.samples import NS_PER_S, StaticTransform
-from imu_cal_nav.navigation.foreign_odom import ForeignOdom
-from imu_cal_nav.navigation.local_frames import LocalFrames
-from imu_cal_nav.navigation.mounting import pose_in
-from imu_cal_nav.navigation.poses import chain, link
+from imu_cal_nav.navigation.frames.foreign_odom import ForeignOdom
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.frames.mounting import pose_in
+from imu_cal_nav.navigation.frames.poses import chain, link
 from imu_cal_nav.nodes.common.cdr import Transform
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz

@@ -7,9 +7,9 @@ import numpy as np
 
 from imu_cal_nav.core.samples import ESTIMATE_COLUMNS, Floats, ImuSeries, Stamps, Trajectory
 from imu_cal_nav.navigation import engine, estimate
-from imu_cal_nav.navigation.intake import READING_WIDTH, TEMPERATURE
 from imu_cal_nav.navigation.memory import Memory
-from imu_cal_nav.navigation.schedule import Schedule
+from imu_cal_nav.navigation.offline.schedule import Schedule
+from imu_cal_nav.navigation.timing.intake import READING_WIDTH, TEMPERATURE
 
 _BEGINNING = np.iinfo(np.int64).min
 

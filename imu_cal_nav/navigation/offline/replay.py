@@ -12,15 +12,15 @@ from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, Trajectory, concatenate
 from imu_cal_nav.navigation import engine, layout
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
-from imu_cal_nav.navigation.gnss_clock import on_imu_clock
+from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
-from imu_cal_nav.navigation.mounting import with_transforms
-from imu_cal_nav.navigation.player import Player, as_trajectory
-from imu_cal_nav.navigation.schedule import Schedule
+from imu_cal_nav.navigation.offline.player import Player, as_trajectory
+from imu_cal_nav.navigation.offline.schedule import Schedule
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Status, read_status
+from imu_cal_nav.navigation.timing.gnss_clock import on_imu_clock
 from imu_cal_nav.profile.model import Profile
 
 _CHUNK_ROWS = 8192  # its estimates stay in the processor's cache
@@ -74,7 +74,7 @@ class FusionRun:
         self.__dict__.pop("aid_log", None)
 
         if self._smooth:
-            from imu_cal_nav.navigation.smoother import smooth, use_hindsight
+            from imu_cal_nav.navigation.offline.smoother import smooth, use_hindsight
 
             use_hindsight(model, self._samples(), schedule)
             pieces = smooth(player, chain([first], samples), schedule, self._after_pause)
@@ -147,7 +147,7 @@ class FusionRun:
         )
 
     def _note_clock_offset(self) -> None:
-        from imu_cal_nav.navigation.clock_offset import estimate_clock_offset
+        from imu_cal_nav.navigation.offline.clock_offset import estimate_clock_offset
 
         offset = estimate_clock_offset(self._recording)
         if offset is not None and abs(offset - self.settings.gnss_delay) > 0.5:

@@ -10,8 +10,14 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import Vector, put_vector
+from imu_cal_nav.navigation.inertial.matrices import (
+    add_outer,
+    add_scaled,
+    clear,
+    inner,
+    multiply_row,
+)
 from imu_cal_nav.navigation.layout import GNSS_POSITION, HEADING, HEADING_HINT, Record
-from imu_cal_nav.navigation.matrices import add_outer, add_scaled, clear, inner, multiply_row
 
 _SOFT_LIMIT = 2.0  # σ; beyond it a measurement loses weight before the gate rejects it
 _LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this

@@ -21,8 +21,8 @@ from imu_cal_nav.geometry.rotations import (
     wrapped,
 )
 from imu_cal_nav.navigation.aids.antenna import attitude
+from imu_cal_nav.navigation.inertial.matrices import clear, copy_matrix
 from imu_cal_nav.navigation.layout import ATTITUDE, CAR, POSITION, TICK_S, Record
-from imu_cal_nav.navigation.matrices import clear, copy_matrix
 from imu_cal_nav.navigation.memory import HEADINGS, SPARE
 
 YAW = ATTITUDE + 2

@@ -17,9 +17,9 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.aids.gnss_position import note_fix_quality
-from imu_cal_nav.navigation.alignment import YAW, copy_filter
+from imu_cal_nav.navigation.inertial.mechanisation import FORCE, RATE, close_tick, open_tick
+from imu_cal_nav.navigation.integrity.alignment import YAW, copy_filter
 from imu_cal_nav.navigation.layout import AIDS, ATTITUDE, POSITION, VELOCITY, Record
-from imu_cal_nav.navigation.mechanisation import FORCE, RATE, close_tick, open_tick
 from imu_cal_nav.navigation.memory import BLANK
 
 _POSITION_STD = 1000.0  # m: the first fix is fused straight away

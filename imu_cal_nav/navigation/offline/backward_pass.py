@@ -21,9 +21,9 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation import estimate, layout
+from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
 from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.memory import NOW, Memory
-from imu_cal_nav.navigation.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
 
 _JITTER = 1e-12  # on the diagonal of a correlation matrix that exact states leave singular
 

@@ -30,9 +30,9 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE
 from imu_cal_nav.navigation import estimate as est
-from imu_cal_nav.navigation.imu_clock import GAP_S
-from imu_cal_nav.navigation.map_frame import Datum, project
-from imu_cal_nav.navigation.poses import IDENTITY, about_up, chain, put_pose, quat_of, yaw_of
+from imu_cal_nav.navigation.frames.map_frame import Datum, project
+from imu_cal_nav.navigation.frames.poses import IDENTITY, about_up, chain, put_pose, quat_of, yaw_of
+from imu_cal_nav.navigation.timing.imu_clock import GAP_S
 
 # Within the values of an Odometry.
 POSE_COV, LINEAR, ANGULAR, TWIST_COV, ODOMETRY_WIDTH = 7, 43, 46, 49, 85

@@ -7,9 +7,9 @@ import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate
-from imu_cal_nav.navigation.local_frames import LocalFrames
-from imu_cal_nav.navigation.map_frame import Datum
-from imu_cal_nav.navigation.poses import IDENTITY, chain, interpolate, link, yaw_of
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.frames.poses import IDENTITY, chain, interpolate, link, yaw_of
 
 _HISTORY_NS = 3 * NS_PER_S  # how late the other node's poses may arrive
 _MOST_WAITING = 1000  # and how many may be ahead of ours

@@ -7,8 +7,8 @@ Noisy fixes, and an antenna ahead of the axle, limit the result to a second or t
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S
-from imu_cal_nav.navigation.imu_track import STEP_S, ImuTrack, rate_of, resampled, smoothed
-from imu_cal_nav.navigation.motion_match import GnssMotion, Match
+from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, rate_of, resampled, smoothed
+from imu_cal_nav.navigation.offline.motion_match import GnssMotion, Match
 
 _STRIDE = 4
 _POINT_S = _STRIDE * STEP_S

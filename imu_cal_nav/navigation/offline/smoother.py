@@ -15,13 +15,13 @@ from typing import IO, Any
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Trajectory
-from imu_cal_nav.navigation.backward_pass import BackwardPass, read_tick
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
 from imu_cal_nav.navigation.layout import TICK_S
 from imu_cal_nav.navigation.memory import NOW, Memory, allocate
 from imu_cal_nav.navigation.model import Model
-from imu_cal_nav.navigation.player import Player, as_trajectory
-from imu_cal_nav.navigation.schedule import Schedule
+from imu_cal_nav.navigation.offline.backward_pass import BackwardPass, read_tick
+from imu_cal_nav.navigation.offline.player import Player, as_trajectory
+from imu_cal_nav.navigation.offline.schedule import Schedule
 
 _BLOCK_BYTES = 10_000_000  # of each kind of matrix
 _HINDSIGHT_YAW_STD = np.radians(14.0)

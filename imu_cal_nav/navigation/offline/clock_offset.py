@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Recording, Stamps
 from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
-from imu_cal_nav.navigation.imu_track import STEP_S, ImuTrack, TrackBuilder
-from imu_cal_nav.navigation.motion_match import Comparison, GnssMotion, Match
-from imu_cal_nav.navigation.turn_match import match_turns
+from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, TrackBuilder
+from imu_cal_nav.navigation.offline.motion_match import Comparison, GnssMotion, Match
+from imu_cal_nav.navigation.offline.turn_match import match_turns
 
 _NO_FIX = -1
 _FEWEST_ROWS = 20

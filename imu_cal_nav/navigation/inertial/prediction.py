@@ -19,7 +19,10 @@ from imu_cal_nav.geometry.rotations import (
     scaled,
     vector_at,
 )
-from imu_cal_nav.navigation.kalman import unit
+from imu_cal_nav.navigation.inertial.kalman import unit
+from imu_cal_nav.navigation.inertial.matrices import clear, copy_symmetric, sandwich
+from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, transport_rate_n
+from imu_cal_nav.navigation.inertial.process_noise import add_process_noise
 from imu_cal_nav.navigation.layout import (
     ACCEL_BIAS,
     ACCEL_SCALE,
@@ -31,9 +34,6 @@ from imu_cal_nav.navigation.layout import (
     VELOCITY,
     Record,
 )
-from imu_cal_nav.navigation.matrices import clear, copy_symmetric, sandwich
-from imu_cal_nav.navigation.mechanisation import COUPLINGS, transport_rate_n
-from imu_cal_nav.navigation.process_noise import add_process_noise
 
 # Planes of the scratch array. The smoother reads the first three after each tick.
 TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)

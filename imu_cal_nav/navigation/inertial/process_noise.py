@@ -15,7 +15,7 @@ from imu_cal_nav.geometry.rotations import (
     scaled,
     vector_at,
 )
-from imu_cal_nav.navigation.kalman import is_aided, unit
+from imu_cal_nav.navigation.inertial.kalman import is_aided, unit
 from imu_cal_nav.navigation.layout import ATTITUDE, GYRO_BIAS, POSITION, VELOCITY, Record
 
 # What an unobserved vehicle may do each second: m/s², and rad/s of tilt and of yaw.

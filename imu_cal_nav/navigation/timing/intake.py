@@ -5,10 +5,10 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import norm, put_vector, vector_at
-from imu_cal_nav.navigation.imu_clock import advance_clock
+from imu_cal_nav.navigation.inertial.mechanisation import FORCE, RATE, STEP, TURN, integrate_step
 from imu_cal_nav.navigation.layout import QUIET_TICKS, TICK_S, Record
-from imu_cal_nav.navigation.mechanisation import FORCE, RATE, STEP, TURN, integrate_step
 from imu_cal_nav.navigation.memory import MAX_TICK_SAMPLES
+from imu_cal_nav.navigation.timing.imu_clock import advance_clock
 
 # A reading is gyro, accelerometer, then temperature.
 TEMPERATURE, READING_WIDTH = 6, 7

@@ -8,7 +8,7 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.kalman import is_aided
+from imu_cal_nav.navigation.inertial.kalman import is_aided
 from imu_cal_nav.navigation.layout import ATTITUDE, TICK_S, VELOCITY, Record
 
 # For velocity, attitude, gyro bias and accelerometer bias. A receiver's correlated errors look

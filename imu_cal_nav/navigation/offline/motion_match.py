@@ -11,7 +11,7 @@ import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.navigation.imu_track import (
+from imu_cal_nav.navigation.offline.imu_track import (
     ON_WHEELS,
     STEP_S,
     ImuTrack,

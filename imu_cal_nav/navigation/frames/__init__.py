@@ -1,0 +1,1 @@
+"""The map and odom frames, and where the sensors sit."""

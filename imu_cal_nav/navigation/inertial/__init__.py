@@ -1,0 +1,1 @@
+"""Strapdown mechanisation and the error-state filter."""

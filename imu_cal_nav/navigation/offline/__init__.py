@@ -1,0 +1,1 @@
+"""Whole recordings: replay, smoothing, and matching clocks by motion."""

@@ -1,0 +1,1 @@
+"""The clocks of the IMU and the receiver, and the queue of measurements."""
