@@ -6,15 +6,6 @@ from typing import Any
 
 from imu_cal_nav.recordings.options import NO_TOPIC, UNIT_CHOICES, ReadOptions
 
-_AID_TOPICS = {
-    "fix": "NavSatFix",
-    "velocity": "GNSS velocity: TwistStamped or TwistWithCovarianceStamped",
-    "wheel": "wheel speed: Odometry, a stamped twist, Float32 or Float64",
-    "heading": "dual-antenna yaw in east-north-up: QuaternionStamped or Imu",
-    "magnetic": "MagneticField",
-    "pressure": "FluidPressure",
-}
-
 
 def add_recording_arguments(parser: argparse.ArgumentParser, aids: bool = True) -> None:
     """Add the options that `read_options` reads. A command that uses only the IMU has no aids."""
@@ -34,7 +25,9 @@ def add_recording_arguments(parser: argparse.ArgumentParser, aids: bool = True) 
     topics = parser.add_argument_group(
         "choosing topics", f"Topics are found by type and name. '{NO_TOPIC}' leaves a sensor out."
     )
-    sensors = {"imu": "Imu", "temperature": "the IMU's Temperature"} | (_AID_TOPICS if aids else {})
+    sensors = {"imu": "Imu", "temperature": "the IMU's Temperature"} | (
+        _aid_topics() if aids else {}
+    )
     for sensor, meaning in sensors.items():
         topics.add_argument(f"--{sensor}-topic", metavar="TOPIC", help=meaning)
 
@@ -45,4 +38,20 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         item.name: getattr(args, item.name, None) for item in fields(ReadOptions)
     }
     values["columns"] = ";".join(args.columns) if args.columns else None
+    others = {name: topic for name, topic in vars(args).items() if name not in values and topic}
+    values["topics"] = tuple(
+        (name.removesuffix("_topic"), topic)
+        for name, topic in others.items()
+        if name.endswith("_topic")
+    )
     return ReadOptions(**values)
+
+
+def _aid_topics() -> dict[str, str]:
+    from imu_cal_nav.recordings.channels import declared_topics
+
+    return {
+        topic.option: f"{topic.label}: "
+        + ", ".join(m.type.partition("/")[2] for m in first.messages)
+        for topic, (first, *_) in declared_topics().items()
+    }

@@ -3,7 +3,7 @@
 Latitude and longitude alone are in degrees. NaN means that the source did not say.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -80,6 +80,16 @@ class FixSeries(Series):
     std_enu: Floats  # (n, 3) m
     status: NDArray[np.int8]  # as NavSatStatus: valid from 0 up
 
+    def readings(self) -> tuple[Floats, Floats]:
+        """Return the values and their standard deviations as columns."""
+        return np.column_stack([self.lat_deg, self.lon_deg, self.alt, self.status]), self.std_enu
+
+    @classmethod
+    def of(cls, stamp_ns: Stamps, values: Floats, std: Floats, **others: Any) -> "FixSeries":
+        """Invert `readings`."""
+        lat, lon, alt, status = values.T.copy()
+        return cls(stamp_ns, lat, lon, alt, std, status.astype(np.int8), **others)
+
 
 @dataclass(frozen=True, eq=False)
 class VelocitySeries(Series):
@@ -87,6 +97,15 @@ class VelocitySeries(Series):
 
     velocity_enu: Floats  # (n, 3) m/s; up is NaN where the receiver leaves it unset
     std_enu: Floats  # (n, 3) m/s
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """Return the values and their standard deviations as columns."""
+        return self.velocity_enu, self.std_enu
+
+    @classmethod
+    def of(cls, stamp_ns: Stamps, values: Floats, std: Floats, **others: Any) -> "VelocitySeries":
+        """Invert `readings`."""
+        return cls(stamp_ns, values, np.broadcast_to(std, values.shape).copy(), **others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +115,49 @@ class ScalarSeries(Series):
     value: Floats
     std: Floats
 
+    def readings(self) -> tuple[Floats, Floats]:
+        """Return the values and their standard deviations as columns."""
+        return self.value[:, None], self.std[:, None]
+
+    @classmethod
+    def of(cls, stamp_ns: Stamps, values: Floats, std: Floats, **others: Any) -> "ScalarSeries":
+        """Invert `readings`."""
+        return cls(stamp_ns, values[:, 0].copy(), std[:, 0].copy(), **others)
+
 
 @dataclass(frozen=True, eq=False)
 class MagneticSeries(Series):
     """Magnetic field in the IMU's frame."""
 
     field_tesla: Floats  # (n, 3)
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """Return the values and their standard deviations as columns."""
+        return self.field_tesla, np.full((len(self), 1), np.nan)
+
+    @classmethod
+    def of(cls, stamp_ns: Stamps, values: Floats, std: Floats, **others: Any) -> "MagneticSeries":
+        """Invert `readings`."""
+        return cls(stamp_ns, values, **others)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurementSeries(Series):
+    """The readings of any aid, in SI and in the order of its table's columns."""
+
+    values: Floats  # (n, k)
+    std: Floats  # (n, k), or (n, 1) for all
+
+    def readings(self) -> tuple[Floats, Floats]:
+        """Return the values and their standard deviations as columns."""
+        return self.values, self.std
+
+    @classmethod
+    def of(
+        cls, stamp_ns: Stamps, values: Floats, std: Floats, **others: Any
+    ) -> "MeasurementSeries":
+        """Invert `readings`."""
+        return cls(stamp_ns, values, std, **others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +188,7 @@ STD_COLUMNS = (
 )
 BIAS_COLUMNS = ("bias_gx", "bias_gy", "bias_gz", "bias_ax", "bias_ay", "bias_az")
 ESTIMATE_COLUMNS = (*POSE_COLUMNS, *STD_COLUMNS, *BIAS_COLUMNS, "mode")
+ODOM_COLUMNS = ("odom_x", "odom_y", "odom_z", "odom_roll", "odom_pitch", "odom_yaw")
 
 
 @dataclass(frozen=True)
@@ -160,6 +217,18 @@ class Recording:
     # What the reader chose or could not read; it may grow while the IMU streams.
     notes: list[str] = field(default_factory=list)
     imu_count_hint: int | None = None  # for progress only
+    # The other aids, such as wheel_yaw_rate, and further instances, such as wheel_speed_2.
+    measurements: Mapping[str, Any] = field(default_factory=dict)
+
+    def series(self, name: str) -> Any:
+        """Return an aid's readings by the name of their field or key, or None."""
+        return getattr(self, name, None) or self.measurements.get(name)
+
+    def with_series(self, series: Mapping[str, Any]) -> "Recording":
+        """Return a copy with these readings, by the names that `series` takes."""
+        own = {item.name: series[item.name] for item in fields(self) if item.name in series}
+        others = {name: found for name, found in series.items() if name not in own}
+        return replace(self, **own, measurements={**self.measurements, **others})
 
     def imu(self) -> ImuSeries:
         """Return all IMU samples at once."""

@@ -1,1 +1,1 @@
-"""Strapdown mechanisation, the error-state filter, alignment and the smoother."""
+"""GNSS/INS fusion: one engine behind `Navigator`, live, and `fuse`, offline."""

@@ -1,127 +1,134 @@
-"""One tick of the whole bank: predict, fuse, correct, and start or realign where needed."""
+"""One tick of the whole bank: start or spread where needed, filter each hypothesis, weigh them."""
 
 import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import norm, put_vector, vector_at
-from imu_cal_nav.navigation.aids.antenna import MAX_DELAY_S
-from imu_cal_nav.navigation.aids.barometer import fuse_barometer
-from imu_cal_nav.navigation.aids.gnss_position import fuse_fix, note_fix_quality
-from imu_cal_nav.navigation.aids.gnss_velocity import fuse_gnss_velocity
-from imu_cal_nav.navigation.aids.heading import fuse_heading
-from imu_cal_nav.navigation.aids.magnetometer import fuse_magnetometer
-from imu_cal_nav.navigation.aids.motion_model import fuse_motion_model
-from imu_cal_nav.navigation.aids.rest import fuse_rest
-from imu_cal_nav.navigation.aids.wheel_speed import fuse_wheel_speed
+from imu_cal_nav.geometry.rotations import vector_at
+from imu_cal_nav.navigation.aids.declaration import HEADING, PLACE
+from imu_cal_nav.navigation.aids.receiver import MAX_DELAY_S
 from imu_cal_nav.navigation.estimate import describe_uncertainty
 from imu_cal_nav.navigation.inertial.adaptation import learn_process_noise
-from imu_cal_nav.navigation.inertial.mechanisation import close_tick, open_tick
+from imu_cal_nav.navigation.inertial.matrices import copy_symmetric
+from imu_cal_nav.navigation.inertial.mechanisation import close_tick, locate, open_tick
 from imu_cal_nav.navigation.inertial.prediction import PRIOR, feed_back, predict
-from imu_cal_nav.navigation.inertial.start import likely_mounting, start_filter
-from imu_cal_nav.navigation.integrity.alignment import YAW, spread, weigh
-from imu_cal_nav.navigation.layout import (
-    BAROMETER,
-    CAR,
-    FUSED,
-    GNSS_HEIGHT,
-    GNSS_POSITION,
-    GNSS_VELOCITY,
-    MAGNETOMETER,
-    REJECTED,
-    TICK_S,
-    VELOCITY,
-    WHEEL_SPEED,
-    Record,
+from imu_cal_nav.navigation.inertial.process_noise import (
+    add_sensor_noise,
+    add_state_noise,
+    allow_for_missed_motion,
 )
-from imu_cal_nav.navigation.memory import MOUNTINGS, NOW, Memory
-from imu_cal_nav.navigation.timing.admission import OLDEST_START_S
+from imu_cal_nav.navigation.inertial.states import TICK_S
+from imu_cal_nav.navigation.integrity.alignment import (
+    motion_is_telling,
+    note_heading,
+    penalise_reversing,
+    respread_if_lost,
+    spread_headings,
+    spread_mountings,
+)
+from imu_cal_nav.navigation.integrity.bank import NOBODY, Bank, promote, sum_up, take_evidence, thin
+from imu_cal_nav.navigation.integrity.driver import apply_source
+from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
+from imu_cal_nav.navigation.integrity.recovery import note_takeover, start_rivals
+from imu_cal_nav.navigation.integrity.scene import survey_motion, survey_sources
+from imu_cal_nav.navigation.integrity.source_noise import note_quality, step_slow_error
+from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.records import Record
+from imu_cal_nav.navigation.timing.admission import OLDEST_START_S, between
 
 SETTLE_TICKS = 5  # the filter starts anew in each, as the average of gravity improves
-_LOST_YAW_STD = math.radians(40.0)
-_CALM_S = 10.0
-_DOUBT_LIMIT = 2.5
-_DOUBT_FADE_S = 60.0
-_MOVING = 0.5  # m/s: a fix that repeats the last at this speed is stale
 
 
 @kernel
 def run_tick(memory: Memory, number: int) -> None:
     """Bring the present bank, whose samples are integrated, through the end of a tick."""
-    model, tick = memory.model[0], memory.ticks[number % len(memory.ticks)]
-    navs, covs, best = memory.navs[NOW], memory.covs[NOW], memory.navs[NOW, 0]
-    noise = _noise_at(memory.noise, tick["temperature"])
-    opened = memory.ticks[(number - 1) % len(memory.ticks)]["time"]
-    first, end = _between(memory, tick["time"] - TICK_S if tick["gap"] else opened, tick["time"])
-    due = memory.queue[first:end]
-
-    if best["hypotheses"] and not math.isfinite(best["place"][0] + best["heading_variance"]):
-        best["hypotheses"], best["doubt"] = 0, math.inf
-    settling = number <= SETTLE_TICKS
-    if settling and not math.isnan(model["start_level"][0]):
-        put_vector(tick["level"], 0, vector_at(model["start_level"], 0))
-        settling = False
-    elif not settling:
-        model["start_level"][0] = math.nan
-    starting = best["hypotheses"] == 0 or settling or best["doubt"] > _DOUBT_LIMIT
-    first, _ = _between(memory, tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S, tick["time"])
-    recent = memory.queue[first:end]
-    fix = _last_fix(recent) if starting else -1
-    if fix >= 0:
+    constants, plans, moment = memory.constants[0], memory.plans, memory.moments[NOW]
+    tick, vehicle = memory.ticks[number % len(memory.ticks)], constants["vehicle"]
+    summary, alignment, recovery = moment["summary"], moment["alignment"], moment["recovery"]
+    bank = Bank(summary, memory.members[NOW], memory.covs[NOW], memory.births)
+    broken = not math.isfinite(bank.members[0]["ins"]["place"][0] + summary["heading_variance"])
+    if broken or number <= SETTLE_TICKS:
+        recovery["resets"] += broken
         sample = memory.samples[(tick["end_sample"] - 1) % len(memory.samples)]
-        due = recent[fix:]
-        _start(navs, covs, model, memory.start_cov, tick, sample, due[0])
-    if best["hypotheses"] == 0:
-        return
-    # A rolling vehicle shows its heading by its track alone.
-    speed = math.hypot(best["velocity_n"][0], best["velocity_n"][1]) * (model["vehicle"] == CAR)
-    calm = (
-        tick["time"] - tick["stirred_at"] > _CALM_S and max(speed, abs(best["wheel_speed"])) < 0.2
+        start_bank(bank, alignment, constants, memory.start_cov, tick, sample)
+    for index in range(summary["count"]):
+        close_tick(bank.members[index]["ins"], tick)
+    first, end = _prepare_bank(memory, bank, number)
+    due = memory.queue[first:end]
+    telling = motion_is_telling(bank, vehicle, tick)
+    if telling and alignment["mounting_open"] and number > SETTLE_TICKS:
+        before = summary["count"]
+        spread_mountings(bank, vehicle, 0)
+        alignment["mounting_tried"] = summary["count"] > before
+        alignment["mounting_open"] = not alignment["mounting_tried"]
+
+    # The one that is output goes last, so that the log and the scratch planes hold its figures.
+    shown = shown_slot(memory)
+    for step in range(1, summary["count"] + 1):
+        index = (shown + step) % summary["count"]
+        member = bank.members[index]
+        member["scene"]["placed"], member["scene"]["aligned"] = (
+            alignment["placed"],
+            alignment["aligned"],
+        )
+        _filter(memory, member, bank.covs[index], tick, due, telling)
+        penalise_reversing(member, vehicle)
+
+    take_evidence(bank, len(plans))
+    promote(bank)
+    note_takeover(bank, recovery, plans)
+    start_rivals(bank, recovery, alignment, plans, memory.start_cov, vehicle, tick)
+    respread_if_lost(bank, alignment)
+    thin(bank)
+    sum_up(bank)
+    note_heading(bank, alignment, telling)
+    for index in range(summary["count"]):
+        open_tick(bank.members[index]["ins"], constants["layout"])
+    shown = moment["output"]["slot"] = shown_slot(memory)
+    describe_uncertainty(
+        moment, bank.members[shown], bank.covs[shown], constants["layout"], memory.work
     )
-    # The likeliest goes last, so that the log and the scratch planes hold its figures.
-    for index in range(best["hypotheses"] - 1, -1, -1):
-        nav, cov = navs[index], covs[index]
-        nav["calm"] = calm
-        nav["proven"] |= nav["aligned"] and tick["time"] - tick["stirred_at"] < _CALM_S
-        if fix < 0:
-            close_tick(nav, tick)
-            for item in due:
-                if item["aid"] == GNSS_POSITION:
-                    note_fix_quality(nav, item)
-            predict(nav, cov, model, noise, tick, memory.work)
-        for item in due:
-            _fuse_measurement(nav, cov, model, item)
-        if fix < 0:
-            _fuse_assumptions(nav, cov, model, noise, tick)
-            if model["adapt_noise"]:
-                learn_process_noise(nav, cov, memory.work[PRIOR], model)
-        _correct(nav, cov, model)
-    if covs[0, YAW, YAW] > _LOST_YAW_STD**2 and _last_fix(due) >= 0:
-        spread(navs, covs, 1)
-    for index in range(best["hypotheses"]):
-        open_tick(navs[index], model)
-    weigh(navs, covs, model)
-    describe_uncertainty(best, covs[0], model, memory.work)
 
 
 @kernel
-def _between(memory: Memory, after: float, until: float) -> tuple[int, int]:
-    """Return the part of the queue that falls in a span of time."""
-    queue, end = memory.queue, memory.stream[0]["queued"]
-    while end and queue[end - 1]["time"] > until:
-        end -= 1
-    first = end
-    while first and queue[first - 1]["time"] > after:
-        first -= 1
+def shown_slot(memory: Memory) -> int:
+    """Return the slot of the hypothesis that is output."""
+    members, shown = memory.members[NOW], 0
+    for followed in memory.run[0]["followed"]:
+        for index in range(memory.moments[NOW]["summary"]["count"] if followed != NOBODY else 0):
+            if members[index]["standing"]["id"] == followed:
+                shown = index
+    return shown
+
+
+@kernel
+def _prepare_bank(memory: Memory, bank: Bank, number: int) -> tuple[int, int]:
+    """Place the bank and spread its yaw, if this tick's measurements call for it.
+
+    Return their part of the queue.
+    """
+    ticks, queue, queued = memory.ticks, memory.queue, memory.timeline[0]["queue"]["count"]
+    tick, alignment = ticks[number % len(ticks)], memory.moments[NOW]["alignment"]
+    opened = tick["time"] - TICK_S if tick["gap"] else ticks[(number - 1) % len(ticks)]["time"]
+    first, end = between(queue, queued, opened, tick["time"])
+    if not alignment["placed"]:
+        oldest = tick["time"] - OLDEST_START_S - SETTLE_TICKS * TICK_S
+        for index in range(end - 1, between(queue, queued, oldest, tick["time"])[0] - 1, -1):
+            if memory.plans[queue[index]["source"]]["observes"] == PLACE:
+                vehicle, fix = memory.constants[0]["vehicle"], vector_at(queue[index]["value"], 0)
+                place_bank(bank, alignment, vehicle, memory.start_cov, tick, fix)
+                for slot in range(bank.summary["count"]):
+                    locate(bank.members[slot]["ins"], memory.constants[0]["layout"])
+                first = min(first, index)
+                break
+    tied = alignment["placed"]
+    for index in range(first, end):
+        tied = tied or memory.plans[queue[index]["source"]]["observes"] == HEADING
+    if tied and alignment["yaw_arbitrary"]:
+        alignment["yaw_arbitrary"] = False
+        for slot in range(bank.summary["count"]):
+            spread_headings(bank, slot)
     return first, end
-
-
-@kernel
-def _last_fix(items: Record) -> int:
-    for index in range(len(items) - 1, -1, -1):
-        if items[index]["aid"] == GNSS_POSITION:
-            return index
-    return -1
 
 
 @kernel
@@ -134,76 +141,65 @@ def _noise_at(tables: Record, temperature: float) -> Record:
 
 
 @kernel
-def _start(
-    navs: Record,
-    covs: Floats,
-    model: Record,
-    start_cov: Floats,
-    tick: Record,
-    sample: Floats,
-    fix: Record,
+def _predict(
+    memory: Memory, member: Record, cov: Floats, tick: Record, due: Record, telling: bool
 ) -> None:
-    failed = navs[0]["doubt"] > _DOUBT_LIMIT
-    start_filter(navs, covs, model, start_cov, tick, sample, fix)
-    navs[0]["resets"] += failed
-    navs[0]["doubt"] = 1.0 if failed else 0.0
-    if math.isnan(model["start_yaw"]):
-        # Only wheels say which way is forward, and only an IMU that is not upright is suspect.
-        suspect = failed or norm(likely_mounting(vector_at(tick["level"], 0))) > 0
-        guess = suspect and model["vehicle"] == CAR and not model["mounting_known"]
-        spread(navs, covs, MOUNTINGS if guess else 1)
-    model["start_yaw"] = math.nan  # hindsight holds for one start
+    ins, errors, scene, sources = (
+        member["ins"],
+        member["errors"],
+        member["scene"],
+        member["sources"],
+    )
+    layout, plans, prior = memory.constants[0]["layout"], memory.plans, memory.work[PRIOR]
+    noise, step = _noise_at(memory.noise, tick["temperature"]), tick["duration"]
+    for reading in due:
+        if plans[reading["source"]]["slow_s"] > 0:
+            note_quality(sources[reading["source"]]["noise"], plans[reading["source"]], reading)
+    for index in range(len(plans)):
+        step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
+    allow_for_missed_motion(ins, errors, layout, tick)
+    scene["velocity_known"] &= tick["gap"] == 0
+    yaw_observable = telling or scene["aligned"] or scene["speed_measured"]
+    predict(ins, errors, cov, layout, noise, yaw_observable, memory.work)
+    boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
+    add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
+    add_state_noise(prior, errors, layout, noise, step)
+    copy_symmetric(cov, prior)  # rounding would otherwise undo the symmetry
 
 
 @kernel
-def _fuse_measurement(nav: Record, cov: Floats, model: Record, item: Record) -> None:
-    aid = item["aid"]
-    status = nav["aids"][aid]
-    fused, rejected = status["fused"], status["rejected"]
-    if aid == GNSS_POSITION:
-        speed = math.hypot(nav["velocity_n"][0], nav["velocity_n"][1]) * nav["velocity_known"]
-        nav["fix_frozen"] = item["value"][3] > 0 and (nav["fix_frozen"] or speed > _MOVING)
-        if not nav["fix_frozen"]:
-            fuse_fix(nav, cov, model, item)
-    elif aid == GNSS_VELOCITY:
-        fuse_gnss_velocity(nav, cov, model, item)
-    elif aid == WHEEL_SPEED:
-        fuse_wheel_speed(nav, cov, model, item)
-    elif aid == MAGNETOMETER:
-        fuse_magnetometer(nav, cov, model, item)
-    elif aid == BAROMETER:
-        fuse_barometer(nav, cov, model, item)
-    else:
-        fuse_heading(nav, cov, model, item)
-    if status["fused"] > fused or status["rejected"] > rejected:
-        item["outcome"] = FUSED if status["fused"] > fused else REJECTED
-        put_vector(item["innovation"], 0, vector_at(status["innovation"], 0))
-        put_vector(item["innovation_std"], 0, vector_at(status["innovation_std"], 0))
-        if aid == GNSS_POSITION and not math.isnan(item["value"][2]):
-            item["innovation"][2] = nav["aids"][GNSS_HEIGHT]["innovation"][2]
-            item["innovation_std"][2] = nav["aids"][GNSS_HEIGHT]["innovation_std"][2]
-
-
-@kernel
-def _fuse_assumptions(nav: Record, cov: Floats, model: Record, noise: Record, tick: Record) -> None:
-    """Fuse what is known of the vehicle without a sensor."""
-    if tick["gap"] > 0 or tick["duration"] == 0:
-        return
-    if model["use_rest_updates"]:
-        fuse_rest(nav, cov, model, noise, tick)
-    if model["use_motion_model"] and nav["velocity_known"] and not nav["at_rest"]:
-        fuse_motion_model(nav, cov, model)
-
-
-@kernel
-def _correct(nav: Record, cov: Floats, model: Record) -> None:
-    feed_back(nav, len(cov))
-    state = nav["state"]
-    for delay in range(model["at_delay"], model["at_delay"] + 2):
-        state[delay] = min(max(state[delay], -MAX_DELAY_S), MAX_DELAY_S)
-    nav["doubt"] *= 1 - TICK_S / _DOUBT_FADE_S
-    # The motion models are linearised about the velocity, so they wait for a rough one.
-    speed = norm(vector_at(nav["velocity_n"], 0))
-    variance = max(cov[VELOCITY, VELOCITY], cov[VELOCITY + 1, VELOCITY + 1])
-    if variance < max(1.0, 0.2 * speed) ** 2:
-        nav["velocity_known"] = True
+def _filter(
+    memory: Memory, member: Record, cov: Floats, tick: Record, due: Record, telling: bool
+) -> None:
+    """Predict, fuse what was measured and then what is assumed, and correct."""
+    ins, errors, scene, plans = member["ins"], member["errors"], member["scene"], memory.plans
+    layout, tuning = memory.constants[0]["layout"], memory.constants[0]["tuning"]
+    rows, assumed = memory.run[0]["rows"], memory.run[0]["assumption"]
+    _predict(memory, member, cov, tick, due, telling)
+    for reading in due:
+        plan = plans[reading["source"]]
+        informative = telling or plan["observes"] == HEADING
+        apply_source(member, cov, plan, layout, tick, reading, rows, informative)
+    survey_sources(scene, member["sources"], plans, tick["time"])
+    survey_motion(scene, ins, cov, layout, _noise_at(memory.noise, tick["temperature"]))
+    scene["at_rest"], assumed["time"], assumed["interval"] = False, tick["time"], TICK_S
+    for index in range(len(plans) if tick["gap"] == 0 and tick["duration"] > 0 else 0):
+        if plans[index]["assumption"]:
+            assumed["source"] = index
+            apply_source(member, cov, plans[index], layout, tick, assumed, rows, telling)
+    if tuning["adapt_noise"]:
+        learning = (
+            scene["aided"] and (scene["aligned"] or scene["at_rest"]) and not tick["stalled_s"]
+        )
+        learn_process_noise(
+            member["adaptation"],
+            errors["correction"],
+            memory.work[PRIOR],
+            cov,
+            tuning["adaptation_rate"],
+            learning,
+            not scene["at_rest"],
+        )
+    feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
+    for delay in range(layout["at_delay"], layout["at_delay"] + 2):
+        ins["state"][delay] = min(max(ins["state"][delay], -MAX_DELAY_S), MAX_DELAY_S)

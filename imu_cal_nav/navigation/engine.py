@@ -8,19 +8,22 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats, Stamps
+from imu_cal_nav.navigation.aids.declaration import IMU_NOT_FINITE, IMU_OUT_OF_ORDER
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS, run_tick
 from imu_cal_nav.navigation.estimate import write_estimate
+from imu_cal_nav.navigation.frames.odom import reckon
+from imu_cal_nav.navigation.inertial.matrices import copy_matrix
 from imu_cal_nav.navigation.inertial.mechanisation import advance
-from imu_cal_nav.navigation.integrity.alignment import copy_filter
-from imu_cal_nav.navigation.layout import TICK_S, Record
-from imu_cal_nav.navigation.memory import (
-    IMU_NOT_FINITE,
-    IMU_OUT_OF_ORDER,
-    NOW,
+from imu_cal_nav.navigation.inertial.states import TICK_S
+from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.records import Record
+from imu_cal_nav.navigation.timing.admission import (
+    OLDEST_START_S,
     QUEUE_LENGTH,
-    Memory,
+    admit,
+    retire,
+    tick_of,
 )
-from imu_cal_nav.navigation.timing.admission import OLDEST_START_S, admit, retire
 from imu_cal_nav.navigation.timing.imu_clock import (
     AFTER_GAP,
     JUMPED_BACK,
@@ -48,76 +51,93 @@ def feed(
     whether time has jumped back: the caller then calls `forget` and goes on from that sample. It
     also returns early when the log needs emptying.
     """
-    model, stream, tally = memory.model[0], memory.stream[0], memory.tally[0]
-    samples, ticks, navs = memory.samples, memory.ticks, memory.navs[NOW]
-    best, taken, written = navs[0], 0, 0
+    timeline, run, moment = memory.timeline[0], memory.run[0], memory.moments[NOW]
+    clock, intake, queue = timeline["clock"], timeline["intake"], timeline["queue"]
+    samples, ticks, members, tally = memory.samples, memory.ticks, memory.members[NOW], run["imu"]
+    layout, output, taken, written = memory.constants[0]["layout"], moment["output"], 0, 0
     for index in range(len(stamps)):
         stamp_ns, reading = stamps[index], readings[index]
-        verdict = judge_stamp(stream, stamp_ns)
+        verdict = judge_stamp(clock, stamp_ns)
         if verdict == JUMPED_BACK:
             return index, taken, written, True
         if verdict == OUT_OF_ORDER or not is_finite(reading):
-            tally["skipped"][IMU_OUT_OF_ORDER if verdict == OUT_OF_ORDER else IMU_NOT_FINITE] += 1
+            reason = IMU_OUT_OF_ORDER if verdict == OUT_OF_ORDER else IMU_NOT_FINITE
+            run["queue"]["skipped"][reason] += 1
             continue
-        tally["same_stamps"] = tally["same_stamps"] + 1 if stamp_ns == stream["last_ns"] else 0
-        slot, number = stream["samples"] % len(samples), stream["ticks"]
-        tick = ticks[number % len(ticks)]
-        if stream["samples"] == 0:
+        tally["same_stamps"] = tally["same_stamps"] + 1 if stamp_ns == clock["last_ns"] else 0
+        slot, number = clock["samples"] % len(samples), intake["ticks"]
+        tick, after_gap = ticks[number % len(ticks)], verdict == AFTER_GAP
+        if clock["samples"] == 0:
             start_tick(tick, 0, math.nan)
-        complete = take_sample(stream, tick, samples[slot], stamp_ns, reading, verdict == AFTER_GAP)
+        complete = take_sample(intake, clock, tick, samples[slot], stamp_ns, reading, after_gap)
 
-        stream["redo_from"] = number
+        queue["redo_from"] = number
         while taken < len(incoming) and incoming[taken]["known_ns"] <= stamp_ns:
-            admit(memory, incoming[taken])
+            _admit(memory, incoming[taken])
             taken += 1
-        if stream["redo_from"] < number:
-            _redo(memory, stream["redo_from"])
-        for hypothesis in range(best["hypotheses"]):
-            advance(navs[hypothesis], samples, slot)
+        if queue["redo_from"] < number:
+            _redo(memory, queue["redo_from"])
+        for hypothesis in range(moment["summary"]["count"]):
+            advance(members[hypothesis]["ins"], samples, slot)
         if complete:
-            finish_tick(stream, tally, ticks)
+            finish_tick(intake, clock, tally, ticks)
             _run_and_keep(memory, number)
             if number % _TICKS_PER_RETIREMENT == 0:
-                kept_s = max(model["max_latency"], OLDEST_START_S) + (SETTLE_TICKS + 2) * TICK_S
-                retire(memory, stream["time"] - kept_s)
-        if best["hypotheses"]:
-            write_estimate(best, model, stream["lag"], tally["earlier_resets"], estimates[written])
-            out_stamps[written] = stamp_ns
-            written += 1
-        if complete and (pause_each_tick or tally["logged"] > QUEUE_LENGTH):
+                waited_s = max(memory.constants[0]["max_latency"], OLDEST_START_S)
+                before = clock["time"] - waited_s - (SETTLE_TICKS + 2) * TICK_S
+                retire(queue, memory.queue, run["queue"], memory.log, before)
+        row, resets = estimates[written], moment["recovery"]["resets"] + run["earlier_resets"]
+        write_estimate(members[output["slot"]]["ins"], output, layout, clock["lag"], resets, row)
+        if run["keeps_odom"]:
+            reckon(run["odom"], output, row, stamp_ns)
+        out_stamps[written] = stamp_ns
+        written += 1
+        if complete and (pause_each_tick or run["queue"]["logged"] > QUEUE_LENGTH):
             return index + 1, taken, written, False
     return len(stamps), taken, written, False
 
 
 @kernel
-def _copy_bank(memory: Memory, to: int, source: int) -> None:
-    navs, covs = memory.navs, memory.covs
-    for index in range(max(navs[source, 0]["hypotheses"], 1)):
-        copy_filter(navs[to], covs[to], index, navs[source, index], covs[source, index])
+def _admit(memory: Memory, given: Record) -> None:
+    timeline, plan = memory.timeline[0], memory.plans[given["source"]]
+    clock, records = timeline["clock"], memory.constants[0]["blank"]["own"]
+    time = (given["stamp_ns"] - plan["delay_ns"] - clock["origin_ns"]) * 1e-9
+    tick = tick_of(memory.ticks, timeline["intake"]["ticks"], len(memory.moments) - 1, time)
+    tally = memory.run[0]["queue"]
+    admit(timeline["queue"], memory.queue, tally, plan, records, clock, given, tick)
+
+
+@kernel
+def _copy_moment(memory: Memory, to: int, source: int) -> None:
+    memory.moments[to] = memory.moments[source]
+    for index in range(memory.moments[source]["summary"]["count"]):
+        memory.members[to, index] = memory.members[source, index]
+        copy_matrix(memory.covs[to, index], memory.covs[source, index])
 
 
 @kernel
 def _run_and_keep(memory: Memory, number: int) -> None:
     run_tick(memory, number)
-    kept = len(memory.navs) - 1
+    kept = len(memory.moments) - 1
     if kept:
-        _copy_bank(memory, number % kept, NOW)
+        _copy_moment(memory, number % kept, NOW)
 
 
 @kernel
 def _redo(memory: Memory, first: int) -> None:
     """Run again from the start of a tick up to, but without, the newest sample."""
-    stream, samples, navs = memory.stream[0], memory.samples, memory.navs[NOW]
+    timeline, samples, members = memory.timeline[0], memory.samples, memory.members[NOW]
     if first:
-        _copy_bank(memory, NOW, (first - 1) % (len(memory.navs) - 1))
-    else:
-        navs[0]["hypotheses"] = 0
-    for number in range(first, stream["ticks"] + 1):
-        tick, running = memory.ticks[number % len(memory.ticks)], number == stream["ticks"]
-        end = stream["samples"] - 1 if running else tick["end_sample"]
-        for hypothesis in range(navs[0]["hypotheses"]):
+        _copy_moment(memory, NOW, (first - 1) % (len(memory.moments) - 1))
+    for number in range(first, timeline["intake"]["ticks"] + 1):
+        tick, running = (
+            memory.ticks[number % len(memory.ticks)],
+            number == timeline["intake"]["ticks"],
+        )
+        end = timeline["clock"]["samples"] - 1 if running else tick["end_sample"]
+        for hypothesis in range(memory.moments[NOW]["summary"]["count"]):
             for sample in range(tick["first_sample"], end):
-                advance(navs[hypothesis], samples, sample % len(samples))
+                advance(members[hypothesis]["ins"], samples, sample % len(samples))
         if not running:
             _run_and_keep(memory, number)
 
@@ -125,17 +145,18 @@ def _redo(memory: Memory, first: int) -> None:
 def forget(memory: Memory, jumped_back: bool) -> None:
     """Drop the estimate and the timeline, as if nothing had been seen. This counts as a reset."""
     flush_queue(memory)
-    best = memory.navs[NOW, 0]
-    memory.tally[0]["earlier_resets"] += best["resets"] + (best["hypotheses"] > 0)
-    memory.tally[0]["time_jumps"] += jumped_back
-    best["hypotheses"] = best["resets"] = best["doubt"] = 0
-    memory.stream[0] = memory.ticks[:] = 0
+    run, moment = memory.run[0], memory.moments[NOW]
+    run["earlier_resets"] += moment["recovery"]["resets"] + moment["alignment"]["placed"]
+    run["imu"]["time_jumps"] += jumped_back
+    next_id = moment["summary"]["next_id"]
+    memory.moments[NOW] = memory.timeline[0] = memory.ticks[:] = 0
+    moment["summary"]["next_id"] = next_id
 
 
 def flush_queue(memory: Memory) -> None:
     """Move what is still queued to the log, as far as that has room."""
-    stream, tally = memory.stream[0], memory.tally[0]
-    count = min(stream["queued"], len(memory.log) - tally["logged"])
+    queue, tally = memory.timeline[0]["queue"], memory.run[0]["queue"]
+    count = min(queue["count"], len(memory.log) - tally["logged"])
     memory.log[tally["logged"] :][:count] = memory.queue[:count]
     tally["logged"] += count
-    stream["queued"] = 0
+    queue["count"] = 0

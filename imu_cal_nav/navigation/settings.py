@@ -1,11 +1,13 @@
 """The settings of the fusion engine: ROS parameters of the node, and `--params` offline."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from imu_cal_nav.core.settings import Settings, setting
+from imu_cal_nav.navigation.aids.catalogue import AIDS, TOPICS
+from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
-VEHICLES = ("car", "multirotor", "plane", "free")
+VEHICLES = tuple(VEHICLE_PRIORS)
 Triple = tuple[float, float, float]
 
 
@@ -17,13 +19,9 @@ def _factor(description: str) -> Any:
     return setting(float, 1.0, description, low=0.01, high=100.0)
 
 
-def _std(default: float | None, description: str, unit: str, low: float = 0.001) -> Any:
-    return setting(float, default, description, unit=unit, low=low, high=1000.0)
-
-
 @dataclass(frozen=True, kw_only=True)
-class FusionSettings(Settings):
-    """How the sensors sit on the vehicle, and which aids to use."""
+class _EngineSettings(Settings):
+    """How the sensors sit on the vehicle, and how the filter behaves."""
 
     vehicle: str = setting(
         str,
@@ -45,12 +43,14 @@ class FusionSettings(Settings):
     antenna_position: Triple | None = _place(
         "The GNSS antenna in base_link. Not set: from /tf_static, else 0."
     )
-    lever_arm_std: float | None = _std(
+    lever_arm_std: float | None = setting(
+        float,
         None,
         "Uncertainty of the antenna's offset from the IMU, which is then estimated; 0 holds it. "
         "Not set: 0 if antenna_position is known, else typical of the vehicle.",
-        "m",
+        unit="m",
         low=0.0,
+        high=1000.0,
     )
     gnss_delay: float = setting(
         float,
@@ -59,9 +59,6 @@ class FusionSettings(Settings):
         unit="s",
         low=-4e9,
         high=4e9,
-    )
-    gnss_velocity_delay: float = setting(
-        float, 0.0, "Further delay of GNSS velocity.", unit="s", low=-2.0, high=2.0
     )
     gnss_delay_std: float = setting(
         float,
@@ -78,16 +75,6 @@ class FusionSettings(Settings):
         unit="s",
         low=0.0,
         high=10.0,
-    )
-    gnss_default_std: float = _std(
-        2.5, "Horizontal error of a fix with no usable covariance; twice this vertically.", "m"
-    )
-    gnss_min_std: float = _std(0.01, "Floor on the error that a fix reports.", "m")
-    gnss_velocity_std: float = _std(
-        0.2, "Starting error of a GNSS velocity with no usable covariance.", "m/s"
-    )
-    accept_unknown_status: bool = setting(
-        bool, False, "Use fixes of status -2, for a driver that never sets the status."
     )
     innovation_gate: float = setting(
         float, 5.0, "Measurements further off than this are rejected.", unit="σ", low=2.0, high=1e3
@@ -111,25 +98,6 @@ class FusionSettings(Settings):
     use_motion_model: bool = setting(
         bool, True, "Use no-sideslip, rotor drag or fixed-wing aerodynamics, by vehicle."
     )
-    use_rest_updates: bool = setting(bool, True, "Use zero velocity and zero rate at rest.")
-    use_gnss_velocity: bool = setting(bool, True, "Use GNSS velocity where there is one.")
-    use_wheel_speed: bool = setting(bool, True, "Use forward speed where there is one.")
-    use_heading: bool = setting(bool, True, "Use a dual-antenna heading where there is one.")
-    use_barometer: bool = setting(bool, True, "Use air pressure where there is one.")
-    use_imu_orientation: bool = setting(
-        bool, False, "Use the yaw of the IMU's own orientation as a magnetic heading."
-    )
-    use_magnetometer: bool = setting(bool, False, "Use the magnetic field, in the IMU's axes.")
-    wheel_speed_std: float = _std(0.05, "Error of a speed with no usable covariance.", "m/s")
-    heading_std_deg: float = _std(1.0, "Error of a heading with no usable covariance.", "°")
-    heading_offset_deg: float = setting(
-        float,
-        0.0,
-        "Yaw of the dual antenna's baseline in base_link.",
-        unit="°",
-        low=-360.0,
-        high=360.0,
-    )
     declination_deg: float | None = setting(
         float,
         None,
@@ -138,3 +106,26 @@ class FusionSettings(Settings):
         low=-180.0,
         high=180.0,
     )
+    extra_sources: tuple[str, ...] = setting(
+        str,
+        (),
+        "One entry for each further device of a kind. The second wheel odometry is read from "
+        "wheel/odometry_2, and shown as wheel_speed_2.",
+        choices=tuple(topic.option for topic in TOPICS),
+        length=0,
+    )
+
+
+if TYPE_CHECKING:
+
+    class _AidSettings(Settings):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _declared = [aid.settings for aid in reversed(AIDS) if aid.settings is not Settings]
+    _AidSettings = type("_AidSettings", tuple(_declared), {})
+
+
+@dataclass(frozen=True, kw_only=True)
+class FusionSettings(_AidSettings, _EngineSettings):
+    """The engine's settings, and those that each aid declares."""

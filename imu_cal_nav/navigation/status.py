@@ -1,17 +1,35 @@
 """What the engine says about itself: can it be trusted, and if not, why."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import multiply, quat_from_rpy, rpy_from_quat
-from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.estimate import MODES
-from imu_cal_nav.navigation.layout import Record
-from imu_cal_nav.navigation.memory import NOW, SKIP_REASONS, Memory
+from imu_cal_nav.navigation.aids.declaration import PLACE, SKIP_REASONS, Aid, Estimated, Found
+from imu_cal_nav.navigation.aids.sources import Source
+from imu_cal_nav.navigation.estimate import MODES, WAITING
+from imu_cal_nav.navigation.integrity import health
+from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
+
+_CAUSES = {
+    health.JUMPED: "it jumped away from the other sensors",
+    health.DRIFTED: "it drifted away from the other sensors",
+    health.FROZEN: "it repeats an old value",
+    health.MISLED: "it led the estimate away from the fixes",
+}
+_SUSPECT_REJECTIONS = 2  # in a row: one is an outlier
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A spell in which a source was excluded. Times are seconds since the first IMU sample."""
+
+    start_s: float
+    duration_s: float
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -25,14 +43,10 @@ class AidStatus:
     test_ratio: float  # above 1 is rejected
     seconds_since_fused: float
     reason: str  # why the last one was rejected; empty if it was not
-
-
-@dataclass(frozen=True)
-class Estimated:
-    """Something that the filter estimates on the way."""
-
-    value: tuple[float, ...]
-    std: tuple[float, ...]
+    health: str = "healthy"  # or "suspect", or "excluded"
+    faults: int = 0
+    excluded_s: float = 0.0
+    fault: Fault | None = None  # the present one, or else the longest
 
 
 @dataclass(frozen=True)
@@ -47,81 +61,59 @@ class Status:
     estimated: dict[str, Estimated]
 
 
-def read_status(memory: Memory, settings: FusionSettings) -> Status:
+def read_status(memory: Memory, sources: Sequence[Source], settings: FusionSettings) -> Status:
     """Describe the likeliest hypothesis."""
-    nav, tally = memory.navs[NOW, 0], memory.tally[0]
-    resets = int(nav["resets"] + tally["earlier_resets"])
-    skipped = {why: int(n) for why, n in zip(SKIP_REASONS, tally["skipped"], strict=True) if n}
-    if not nav["hypotheses"]:
+    moment, run, best = memory.moments[NOW], memory.run[0], memory.members[NOW, 0]
+    resets = int(moment["recovery"]["resets"] + run["earlier_resets"])
+    counts = zip(SKIP_REASONS, run["queue"]["skipped"], strict=True)
+    skipped = {why: int(count) for why, count in counts if count}
+    if not moment["summary"]["count"]:
         return Status("waiting", resets, math.inf, skipped, {}, {})
-    now = float(memory.stream[0]["time"])
-    aids = {
-        name: _aid_status(record, now)
-        for name, record in zip(layout.AID_NAMES, nav["aids"], strict=True)
-        if record["fused"] or record["rejected"]
-    }
-    since_fix = now - float(nav["aids"][layout.GNSS_POSITION]["last_fused"])
-    estimated = _estimated(memory, settings, aids)
-    return Status(MODES[nav["mode"]], resets, since_fix, skipped, aids, estimated)
+    now, since_fix = float(memory.timeline[0]["clock"]["time"]), math.inf
+    std = np.sqrt(np.maximum(np.diag(memory.covs[NOW, 0]), 0.0))
+    aids, estimated = {}, {}
+    for source, record in zip(sources, best["sources"], strict=False):
+        if record["status"]["fused"] or record["status"]["rejected"]:
+            aid = aids[source.name] = _aid_status(source.aid, record, now)
+            own = best["own"][source.aid.name][source.instance]
+            found = Found(settings, own, best["ins"], memory.constants[0]["layout"], std)
+            estimated |= {k + source.suffix: v for k, v in source.aid.estimates(found).items()}
+            if source.aid.observes == PLACE:
+                since_fix = min(since_fix, aid.seconds_since_fused)
+    mode = "waiting" if moment["output"]["mode"] == WAITING else MODES[moment["output"]["mode"]]
+    return Status(mode, resets, since_fix, skipped, aids, estimated)
 
 
-def _aid_status(record: Record, now: float) -> AidStatus:
-    used = ~np.isnan(record["innovation"])
-    innovation, std = record["innovation"][used], record["innovation_std"][used]
+def _aid_status(aid: Aid, record: Record, now: float) -> AidStatus:
+    status, state = record["status"], record["health"]
+    used = ~np.isnan(status["innovation"])
+    innovation, std = status["innovation"][used], status["innovation_std"][used]
+    doubted = math.isfinite(aid.patience_s)
     reason = ""
-    if record["streak"]:
+    if status["streak"] and (doubted or not aid.assumption):
         worst = np.argmax(np.abs(innovation) / std)
         reason = (
             f"{abs(innovation[worst]):.3g} from the prediction, "
-            f"{abs(innovation[worst]) / std[worst]:.1f} σ; {record['streak']} in a row"
+            f"{abs(innovation[worst]) / std[worst]:.1f} σ; {status['streak']} in a row"
         )
+    excluded = bool(state["excluded"] and state["fault"]["duration"] >= health.REPORTED_S)
+    suspect = doubted and status["streak"] >= _SUSPECT_REJECTIONS
+    faults, fault = int(state["faults"]) + excluded, state["fault" if excluded else "longest_fault"]
     return AidStatus(
-        int(record["fused"]),
-        int(record["rejected"]),
+        int(status["fused"]),
+        int(status["rejected"]),
         tuple(innovation.tolist()),
         tuple(std.tolist()),
-        float(record["test_ratio"]),
-        now - float(record["last_fused"]),
+        float(status["test_ratio"]),
+        now - float(status["last_fused"]),
         reason,
+        "excluded" if excluded else "suspect" if suspect else "healthy",
+        faults,
+        float(state["faulty_s"] + excluded * fault["duration"]),
+        _fault(aid, fault) if faults else None,
     )
 
 
-def _estimated(
-    memory: Memory, settings: FusionSettings, aids: dict[str, AidStatus]
-) -> dict[str, Estimated]:
-    model, nav = memory.model[0], memory.navs[NOW, 0]
-    stds = np.sqrt(np.maximum(np.diag(memory.covs[NOW, 0]), 0.0))
-    found = {}
-
-    def report(name: str, block: str, rows: range, base: object = 0.0, unit: float = 1.0) -> None:
-        if model[f"at_{block}"] != layout.ABSENT:
-            states = model[f"at_{block}"] + np.array(rows)
-            value = np.add(nav["state"][states] * unit, np.array(base))
-            found[name] = Estimated(tuple(value.tolist()), tuple((stds[states] * unit).tolist()))
-
-    report("gnss_delay", "delay", range(1), settings.gnss_delay)
-    report("antenna_position", "lever_arm", range(3), settings.antenna_position or 0.0)
-    if "gnss_velocity" in aids:
-        report("gnss_velocity_delay", "delay", range(1, 2), settings.gnss_velocity_delay)
-    if "rotor_drag" in aids or "fixed_wing" in aids:
-        report("wind", "wind", range(2))
-    if "wheel_speed" in aids:
-        report("wheel_scale", "wheel_scale", range(1), 1.0)
-    if "magnetometer" in aids or "imu_orientation" in aids:
-        report("declination_deg", "declination", range(1), unit=math.degrees(1))
-    if "no_sideslip" in aids:
-        found["imu_rpy_deg"] = _mounting(nav, int(model["at_travel_axis"]), stds)
-    return found
-
-
-def _mounting(nav: Record, at: int, stds: Floats) -> Estimated:
-    """Return the mounting that would put the direction of travel on base_link's x axis."""
-    left, up = nav["state"][at : at + 2]
-    onto_x = multiply(
-        quat_from_rpy((0.0, math.atan2(up, math.hypot(1, left)), 0.0)),
-        quat_from_rpy((0.0, 0.0, -math.atan(left))),
-    )
-    w, x, y, z = nav["quat_bs"].tolist()
-    rpy = rpy_from_quat(multiply(onto_x, (w, x, y, z)))
-    std = np.degrees([0.0, stds[at + 1], stds[at]])
-    return Estimated(tuple(map(math.degrees, rpy)), tuple(std.tolist()))
+def _fault(aid: Aid, fault: Record) -> Fault:
+    cause = fault["largest"] > 0 and aid.explain(fault["value"], fault["innovation"])
+    return Fault(float(fault["start"]), float(fault["duration"]), cause or _CAUSES[fault["cause"]])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from imu_cal_nav.navigation import layout
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel
 
 _GYRO = AxisNoise(white=3e-4, random_walk=3e-5, turn_on_bias=0.03, scale_error=0.007)
@@ -18,15 +17,17 @@ _SHOCKS, _TONES = (0.2, 0.2), (0.04, 0.1)
 class Vehicle:
     """The priors that depend on the kind of vehicle."""
 
-    code: int
     lever_arm_std: float  # m
     start_tilt_std: float  # rad: how far its own acceleration can mislead the first levelling
     vibration_share: tuple[float, float]
+    wheeled: bool = False
+    moves_sideways: bool = True
+    flies: bool = False
 
 
 VEHICLE_PRIORS = {
-    "car": Vehicle(layout.CAR, 0.5, 0.12, _SHOCKS),
-    "multirotor": Vehicle(layout.MULTIROTOR, 0.1, 0.2, _TONES),
-    "plane": Vehicle(layout.PLANE, 0.2, 0.35, _TONES),
-    "free": Vehicle(layout.FREE, 0.3, 0.2, _SHOCKS),
+    "car": Vehicle(0.5, 0.12, _SHOCKS, wheeled=True, moves_sideways=False),
+    "multirotor": Vehicle(0.1, 0.2, _TONES, flies=True),
+    "plane": Vehicle(0.2, 0.35, _TONES, flies=True),
+    "free": Vehicle(0.3, 0.2, _SHOCKS),
 }

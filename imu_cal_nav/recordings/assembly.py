@@ -9,8 +9,9 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, concatenate
 from imu_cal_nav.recordings import streams
+from imu_cal_nav.recordings.channels import declared_channels, declared_topics
 from imu_cal_nav.recordings.options import NO_TOPIC
-from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source
+from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
 
 _TRIAD_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
 
@@ -25,7 +26,8 @@ def assemble(sources: list[Source], request: Request, one_triad: bool) -> Record
         if not (source.imu or source.aids or source.temperature or source.static_transforms):
             raise InputError(f"{source.name}: no sensor to read: {source.lacks}")
     aids = _aids(sources, request) if request.aids else {}
-    found = {sensor: name in aids for sensor, name in AID_FIELDS.items() if request.aids}
+    topics = declared_topics() if request.aids else {}
+    found = {topic.option: any(c.name in aids for c in topics[topic]) for topic in topics}
     for sensor, present in (found | {"temperature": bool(thermometers)}).items():
         if not present and (topic := request.options.topic(sensor)) not in (None, NO_TOPIC):
             raise InputError(
@@ -40,11 +42,10 @@ def assemble(sources: list[Source], request: Request, one_triad: bool) -> Record
     return Recording(
         imu.name,
         chunks,
-        **aids,
         static_transforms=tuple(item for source in sources for item in source.static_transforms),
         notes=request.notes,
         imu_count_hint=imu.count_hint,
-    )
+    ).with_series(aids)
 
 
 def runs(sources: list[Source]) -> list[list[Source]]:
@@ -88,7 +89,8 @@ def _imu(sources: list[Source], request: Request, one_triad: bool) -> ImuStream:
 def _aids(sources: list[Source], request: Request) -> dict[str, Any]:
     """Join the parts of each aid. Of two that cover the same time, a separate file wins."""
     aids = {}
-    for sensor, name in AID_FIELDS.items():
+    for channel in declared_channels():
+        sensor, name = channel.topic.option, channel.name
         holders = [source for source in sources if source.aids.get(name)]
         if not holders or request.options.topic(sensor) == NO_TOPIC:
             continue

@@ -10,8 +10,9 @@ from imu_cal_nav.core.samples import ImuSeries, Recording
 from imu_cal_nav.recordings import imu_log
 from imu_cal_nav.recordings.bags.files import METADATA, bag_files, in_natural_order, is_bag
 from imu_cal_nav.recordings.bags.reader import read_bag
+from imu_cal_nav.recordings.channels import declared_channels
 from imu_cal_nav.recordings.logs import ardupilot, phones, rtklib, ulog
-from imu_cal_nav.recordings.source import AID_FIELDS, ImuStream, Request, Source
+from imu_cal_nav.recordings.source import ImuStream, Request, Source
 from imu_cal_nav.recordings.tables.array_table import ArrayTable
 from imu_cal_nav.recordings.tables.reader import is_trajectory, read_table
 from imu_cal_nav.recordings.tables.text_table import TextTable
@@ -160,7 +161,8 @@ def _from_recording(path: Path, recording: Recording, request: Request) -> Sourc
             request.note(note)
 
     pass_on_notes()
-    aids = {name: series for name in AID_FIELDS.values() if (series := getattr(recording, name))}
+    channels = declared_channels() if request.aids else []
+    aids = {item.name: series for item in channels if (series := recording.series(item.name))}
     stream = ImuStream(str(path), chunks, count_hint=recording.imu_count_hint)
     return Source(str(path), [stream], aids)
 

@@ -34,6 +34,8 @@ class ReadOptions:
     time_unit: str | None = None
     decimal: str | None = None  # "point" or "comma"
     date_order: str | None = None  # "dmy" or "mdy"
+    # The topics of further aids, such as (("odometry", "/lidar/odom"),) for --odometry-topic.
+    topics: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         if self.rate is not None and not (math.isfinite(self.rate) and 1e-4 <= self.rate <= 1e6):
@@ -53,4 +55,4 @@ class ReadOptions:
 
     def topic(self, sensor: str) -> str | None:
         """Return the topic that the user gave for imu, fix, velocity and so on."""
-        return getattr(self, f"{sensor}_topic", None)
+        return getattr(self, f"{sensor}_topic", None) or dict(self.topics).get(sensor)

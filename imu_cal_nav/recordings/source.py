@@ -17,15 +17,6 @@ from imu_cal_nav.core.samples import (
 from imu_cal_nav.recordings.options import ReadOptions
 
 TRIADS = ("gyro", "accel")
-# The field of Recording for each aid, by the word in its --…-topic option.
-AID_FIELDS = {
-    "fix": "fixes",
-    "velocity": "gnss_velocity",
-    "wheel": "wheel_speed",
-    "heading": "heading",
-    "magnetic": "magnetic_field",
-    "pressure": "pressure",
-}
 CHUNK_ROWS = 16_384
 MAX_DENSE_ROWS = 400_000
 
@@ -72,7 +63,7 @@ class Source:
 
     name: str
     imu: list[ImuStream] = field(default_factory=list)
-    aids: dict[str, Any] = field(default_factory=dict)  # series, by their field in Recording
+    aids: dict[str, Any] = field(default_factory=dict)  # series, by the name of their channel
     temperature: ScalarSeries | None = None  # where it has stamps of its own
     static_transforms: tuple[StaticTransform, ...] = ()
     lacks: str = ""  # why there is no IMU, for the message if no other file has one

@@ -2,70 +2,42 @@
 
 import re
 from collections.abc import Collection
-from typing import NamedTuple
 
+from imu_cal_nav.core.channels import Topic
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.recordings.channels import channels_of
 from imu_cal_nav.recordings.options import NO_TOPIC
 from imu_cal_nav.recordings.source import Request
-
-
-class _Rule(NamedTuple):
-    label: str
-    conventional: tuple[str, ...]  # best first; each also matches within a namespace
-    required: str = ""  # what a name must hold where the message type alone proves nothing
-    excluded: str = ""
-    doubtful: str = ""  # names worth a remark when no topic is taken
-
 
 # Commands, and what a filter or simulator concluded, are no measurements.
 _NOT_A_SENSOR = (
     "filtered|fused|ekf|ukf|estimated?|cmd|command|setpoint|target|desired|reference|truth|gt"
 )
-_RULES = {
-    # The raw stream comes first: a profile is applied to it, and imu/data may be a filter's output.
-    "imu": _Rule(
-        "IMU",
-        ("imu/data_raw", "imu/data_calibrated", "imu/data", "imu_raw", "imu", "imu0"),
-        excluded="(nav)?heading",
-    ),
-    "fix": _Rule(
-        "GNSS fix",
-        ("fix", "gps/fix", "gnss/fix", "global_position/raw/fix", "navsat/fix", "gps", "gnss"),
-        excluded="global_position/global|filter|origin|datum|home|goal|waypoint",
-        doubtful=".+",
-    ),
-    "velocity": _Rule(
-        "GNSS velocity",
-        ("gps/vel", "gps/velocity", "fix_velocity", "gps_vel", "vel"),
-        required=r"^vel$|fix_velocity|(gps|gnss|navsat|ublox)\d*([/_].*)?[/_](vel|velocity|twist)",
-    ),
-    "wheel": _Rule(
-        "wheel speed",
-        ("wheel/odometry", "wheel/odom", "wheel_odom", "wheel/speed", "odom"),
-        required="wheels?|encoders?|(controller|cont|drive|base|platform)/odom(etry)?|^odom$",
-        excluded="visual|vio|lio|lidar|laser|camera|slam|gps|gnss|left|right",
-        doubtful="odom|odometry|speed",
-    ),
-    # A plain `heading` is left out: nmea_navsat_driver counts it clockwise from north.
-    "heading": _Rule(
-        "heading",
-        ("gps/heading", "gnss/heading"),
-        required="(gps|gnss)/heading",
-        doubtful="(nav)?heading",
-    ),
-    "magnetic": _Rule("magnetic field", ("imu/mag", "mag", "magnetic_field")),
-    "pressure": _Rule(
-        "pressure",
-        ("imu/pressure", "static_pressure", "pressure"),
-        excluded="diff|differential|dynamic|pitot|water|depth|tire|tyre",
-    ),
-    "temperature": _Rule(
-        "IMU temperature",
-        ("imu/temperature", "temperature_imu", "imu/temp", "temperature"),
-        required=r"imu\d*|^temp(erature)?$",
-        excluded="baro",
-    ),
-}
+# The raw stream comes first: a profile is applied to it, and imu/data may be a filter's output.
+_IMU = Topic(
+    "imu",
+    "imu/data_raw",
+    "IMU",
+    "imu_link",
+    ("imu/data_raw", "imu/data_calibrated", "imu/data", "imu_raw", "imu", "imu0"),
+    excluded="(nav)?heading",
+)
+_TEMPERATURE = Topic(
+    "temperature",
+    "imu/temperature",
+    "IMU temperature",
+    "imu_link",
+    ("imu/temperature", "temperature_imu", "imu/temp", "temperature"),
+    required=r"imu\d*|^temp(erature)?$",
+    excluded="baro",
+    beside="imu",
+)
+
+
+def topic_of(sensor: str) -> Topic:
+    """Return the declaration for the word in a --…-topic option."""
+    own = {topic.option: topic for topic in (_IMU, _TEMPERATURE)}
+    return own.get(sensor) or channels_of(sensor)[0].topic
 
 
 def choose_topic(
@@ -75,7 +47,7 @@ def choose_topic(
 
     `beside` is the topic of the device that this sensor belongs to; its neighbours are preferred.
     """
-    rule, option = _RULES[sensor], f"--{sensor}-topic"
+    rule, option = topic_of(sensor), f"--{sensor}-topic"
     wanted = request.options.topic(sensor)
     if wanted == NO_TOPIC or not candidates:
         return None
@@ -121,12 +93,12 @@ def named_topic(wanted: str, sensor: str, candidates: Collection[str], place: st
         if name.strip("/") == wanted.strip("/"):
             return name
     raise InputError(
-        f"{place}: --{sensor}-topic {wanted}: no such topic with {_RULES[sensor].label} messages; "
-        f"there is {_listed(candidates) or 'none'}"
+        f"{place}: --{sensor}-topic {wanted}: no such topic with {topic_of(sensor).label} "
+        f"messages; there is {_listed(candidates) or 'none'}"
     )
 
 
-def _conventional(names: list[str], rule: _Rule) -> str | None:
+def _conventional(names: list[str], rule: Topic) -> str | None:
     if len(names) == 1:
         return names[0]
     for usual in rule.conventional:

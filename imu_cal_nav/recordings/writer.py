@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from imu_cal_nav.core.channels import on_common_stamps
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
     POSE_COLUMNS,
@@ -19,6 +20,7 @@ from imu_cal_nav.core.samples import (
     Trajectory,
     VelocitySeries,
 )
+from imu_cal_nav.recordings.channels import declared_topics
 from imu_cal_nav.recordings.options import TRAJECTORY_FORMATS
 from imu_cal_nav.recordings.source import unknown
 from imu_cal_nav.recordings.tables.writer import write_rows
@@ -50,6 +52,7 @@ _DECIMALS = {
     "yaw": 5,
     "std_": 5,
     "bias_a": 6,
+    "odom_": 5,
     "temperature": 4,
     "pressure": 3,
     "mode": 0,
@@ -123,20 +126,17 @@ def write_tables(folder: str | Path, recording: Recording) -> list[Path]:
     if recording.fixes is not None:
         written.append(Path(folder, "gnss.csv"))
         write_gnss(written[-1], recording.fixes, recording.gnss_velocity)
-    tables = {}
-    for file, name, std_name, series, scale in (
-        ("wheel", "wheel_speed", "std_wheel_speed", recording.wheel_speed, 1.0),
-        ("heading", "heading_enu", "std_heading", recording.heading, 180 / np.pi),
-        ("pressure", "pressure", "std_pressure", recording.pressure, 1.0),
-    ):
-        if series is not None:
-            values = np.column_stack([series.value, series.std]) * scale
-            tables[file] = [name, std_name], (series.stamp_ns, values)
-    if (field := recording.magnetic_field) is not None:
-        tables["magnetic"] = ["mx", "my", "mz"], (field.stamp_ns, field.field_tesla)
-    for file, (names, rows) in tables.items():
-        written.append(Path(folder, f"{file}.csv"))
-        _write_table(written[-1], names, [rows])
+    for topic, channels in declared_topics().items():
+        if found := on_common_stamps(recording, [item for item in channels if item.columns]):
+            table = {}
+            for channel, (values, std) in found[1].items():
+                for index, column in enumerate(channel.columns):
+                    table[column.name] = values[:, index] / column.to_si
+                    if column.std:
+                        table[column.std] = std[:, index] / column.to_si
+            written.append(Path(folder, f"{topic.option}.csv"))
+            rows = found[0].stamp_ns, np.column_stack(list(table.values()))
+            _write_table(written[-1], list(table), [rows])
     return written
 
 

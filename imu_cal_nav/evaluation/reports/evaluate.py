@@ -16,7 +16,7 @@ from imu_cal_nav.evaluation.trials.innovations import tried
 from imu_cal_nav.evaluation.trials.outages import Outage, rms
 from imu_cal_nav.evaluation.trials.reference import Errors
 from imu_cal_nav.evaluation.trials.survey import PLOT_ROWS, Survey
-from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 
 DRAWN_RECORDINGS = 5
 _DRAWN_CURVES = 200
@@ -61,7 +61,7 @@ def _add_recording(page: Page, item: Survey, passes: Sequence[Pass]) -> None:
     page.heading(f"Track and errors of {item.name}")
     drawn = min(passes, key=lambda p: abs(p.duration_s - _DRAWN_OUTAGE_S), default=None)
     during = [outage.errors for outage in drawn.outages] if drawn else []
-    fixes = tried(item.aid_log, layout.GNSS_POSITION)
+    fixes = tried(item.aid_log, FIX_AID)
     which = f"one run of {drawn.duration_s:g} s outages" if drawn else "no outages"
     page.figure(
         figures.track_figure(item.track, fixes, [errors.place for errors in during]),

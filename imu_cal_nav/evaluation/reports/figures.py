@@ -9,9 +9,9 @@ from imu_cal_nav.core.samples import BIAS_COLUMNS, NS_PER_S, Floats, Stamps, Tra
 from imu_cal_nav.evaluation.reports.plots import AXIS_COLOURS, BLUE, GREY, ORANGE, RED, new_figure
 from imu_cal_nav.evaluation.trials.tracks import geodetic
 from imu_cal_nav.geometry import wgs84
-from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.aids.declaration import REJECTED
 from imu_cal_nav.navigation.estimate import MODES
-from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.records import Record
 
 _DOTS = 6000  # drawn of any one kind
 _BAND = "#cfe0f3"
@@ -57,7 +57,7 @@ def _unaided(track: Trajectory) -> Any:
 def track_figure(track: Trajectory, fixes: Record, drifts: Sequence[Floats] = ()) -> Any:
     """Draw the track from above with its fixes, and the places of `drifts` during outages."""
     figure, panel = new_figure(height=6.5)
-    path, rejected = east_north(geodetic(track), track), fixes["outcome"] == layout.REJECTED
+    path, rejected = east_north(geodetic(track), track), fixes["outcome"] == REJECTED
     used = east_north(_some(fixes[~rejected])["value"].T, track)
     panel.plot(*used, ".", color=GREY, markersize=4, label="fixes")
     panel.plot(*path, color=BLUE, linewidth=1, label="estimate")
@@ -77,14 +77,15 @@ def track_figure(track: Trajectory, fixes: Record, drifts: Sequence[Floats] = ()
     return figure
 
 
-def innovation_figure(rows: Record, origin_ns: int, labels: Sequence[str], unit: float) -> Any:
+def innovation_figure(rows: Record, origin_ns: int, labels: Sequence[str]) -> Any:
     """Draw one aid's innovations inside the 3σ that the filter expected of them."""
     present = [i for i in range(len(labels)) if np.isfinite(rows["innovation"][:, i]).any()]
     count = max(len(present), 1)
     figure, panels = new_figure(count, height=0.8 + 1.4 * count, sharex=True, squeeze=False)
-    rejected = rows["outcome"] == layout.REJECTED
+    rejected = rows["outcome"] == REJECTED
     fused, refused, every = _some(rows[~rejected]), _some(rows[rejected]), _some(rows)
     for axis, panel in zip(present, panels[:, 0], strict=False):
+        unit = np.degrees(1) if "°" in labels[axis] else 1.0
         t, std = since(every["stamp_ns"], origin_ns), every["innovation_std"][:, axis] * unit
         gap = np.diff(t, append=t[-1]) > 5 * np.median(np.diff(t, prepend=t[0] - 1))
         band(panel, t, np.where(gap, np.nan, std))

@@ -1,6 +1,5 @@
 """The page that `fuse --report` writes. Its sections also serve the page of `evaluate`."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -11,25 +10,15 @@ from imu_cal_nav.evaluation.reports.page import Page
 from imu_cal_nav.evaluation.trials.innovations import AID_HEADER, aid_scores, tried
 from imu_cal_nav.evaluation.trials.survey import PLOT_ROWS
 from imu_cal_nav.evaluation.trials.tracks import Thinner
-from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.aids.catalogue import AIDS, FIX_AID
+from imu_cal_nav.navigation.aids.declaration import REJECTED
 from imu_cal_nav.navigation.estimate import MODES
-from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.offline.replay import FusionRun
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Estimated, Status
 
 _LISTED_REJECTIONS = 20
-_YAW = (("yaw (°)",), math.degrees(1))
-# The labels of each aid's components, and the factor to their unit.
-_INNOVATIONS = {
-    layout.GNSS_POSITION: (("east (m)", "north (m)", "up (m)"), 1.0),
-    layout.GNSS_VELOCITY: (("east (m/s)", "north (m/s)", "up (m/s)"), 1.0),
-    layout.WHEEL_SPEED: (("speed (m/s)",), 1.0),
-    layout.HEADING: _YAW,
-    layout.IMU_ORIENTATION: _YAW,
-    layout.MAGNETOMETER: (("x", "y", "z"), 1.0),
-    layout.BAROMETER: (("height (m)",), 1.0),
-}
 _OTHER_UNITS = {"wind": "m/s"}
 
 
@@ -62,7 +51,7 @@ class FuseReport:
         )
         page.heading("Track")
         page.figure(
-            figures.track_figure(track, tried(run.aid_log, layout.GNSS_POSITION)),
+            figures.track_figure(track, tried(run.aid_log, FIX_AID)),
             "The path of base_link. A rejected fix that is far away is drawn at the edge.",
         )
         page.figure(
@@ -99,13 +88,13 @@ def add_filter_sections(
     )
     scores = aid_scores([status], log)
     page.table(AID_HEADER, [(name, *score.values()) for name, score in scores.items()])
-    for aid, (labels, unit) in _INNOVATIONS.items():
-        if len(measurements := tried(log, aid)):
+    for index, aid in enumerate(AIDS):
+        if len(measurements := tried(log, index)):
             page.figure(
-                figures.innovation_figure(measurements, origin_ns, labels, unit),
-                f"Errors against {layout.AID_NAMES[aid]}, inside their 3σ band.",
+                figures.innovation_figure(measurements, origin_ns, aid.rows),
+                f"Errors against {aid.name}, inside their 3σ band.",
             )
-    _add_rejected_fixes(page, tried(log, layout.GNSS_POSITION), origin_ns)
+    _add_rejected_fixes(page, tried(log, FIX_AID), origin_ns)
     page.heading("Biases and other estimates")
     page.figure(figures.bias_figure(track, origin_ns), "Estimated biases, in the IMU's axes.")
     page.facts((name, describe_estimate(name, found)) for name, found in status.estimated.items())
@@ -113,7 +102,7 @@ def add_filter_sections(
 
 def _add_rejected_fixes(page: Page, fixes: Record, origin_ns: int) -> None:
     page.heading("Rejected fixes")
-    edges = np.diff(fixes["outcome"] == layout.REJECTED, prepend=False, append=False)
+    edges = np.diff(fixes["outcome"] == REJECTED, prepend=False, append=False)
     streaks = [fixes[first:end] for first, end in np.flatnonzero(edges).reshape(-1, 2)]
     page.text(f"{sum(map(len, streaks)) or 'None'} of {len(fixes)} fixes were rejected.")
     if len(streaks) > _LISTED_REJECTIONS:

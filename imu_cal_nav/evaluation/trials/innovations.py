@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from imu_cal_nav.evaluation.trials.outages import rms
-from imu_cal_nav.navigation import layout
-from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.aids.catalogue import AIDS
+from imu_cal_nav.navigation.aids.declaration import FUSED, UNUSED
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.status import Status
 
 AID_HEADER = ("Aid", "Fused", "Rejected", "Innovation / σ")
@@ -14,7 +15,7 @@ AID_HEADER = ("Aid", "Fused", "Rejected", "Innovation / σ")
 
 def tried(log: Record, aid: int) -> Record:
     """Return an aid's measurements that were fused or rejected."""
-    return log[(log["aid"] == aid) & (log["outcome"] != layout.UNUSED)]
+    return log[(log["aid"] == aid) & (log["outcome"] != UNUSED)]
 
 
 def aid_scores(statuses: Sequence[Status], log: Record) -> dict[str, dict[str, float]]:
@@ -23,9 +24,9 @@ def aid_scores(statuses: Sequence[Status], log: Record) -> dict[str, dict[str, f
     The vehicle's own constraints leave no entries in the log, so they have no ratio.
     """
     scores = {}
-    for aid, name in enumerate(layout.AID_NAMES):
+    for aid, name in enumerate(item.name for item in AIDS):
         if counts := [status.aids[name] for status in statuses if name in status.aids]:
-            fused = log[(log["aid"] == aid) & (log["outcome"] == layout.FUSED)]
+            fused = log[(log["aid"] == aid) & (log["outcome"] == FUSED)]
             ratios = np.ravel(fused["innovation"] / fused["innovation_std"])
             scores[name] = {
                 "fused": sum(count.fused for count in counts),

@@ -82,17 +82,17 @@ def run_outages(
 ) -> list[Outage]:
     """Fuse a recording that is in memory, with all that a GNSS receiver gives hidden in windows."""
 
-    def shown(series: Series | None, early_ns: int = 0) -> Any:
+    def shown(series: Series | None) -> Any:
         if series is None:
             return None
         edges = [ns for w in windows for ns in (w.start_ns, w.end_ns + _GUARD_NS)]
-        return series[np.searchsorted(edges, series.stamp_ns + early_ns) % 2 == 0]
+        return series[np.searchsorted(edges, series.stamp_ns) % 2 == 0]
 
     withheld = replace(
         recording,
         fixes=shown(recording.fixes),
         gnss_velocity=shown(recording.gnss_velocity),
-        heading=shown(recording.heading, round(settings.gnss_delay * NS_PER_S)),
+        heading=shown(recording.heading),
     )
     run, track = fused_track(withheld, settings, profile)
     return [Outage(window, window.reference.errors(run, track)) for window in windows]

@@ -16,7 +16,8 @@ from imu_cal_nav.core.samples import (
     concatenate,
 )
 from imu_cal_nav.evaluation.trials import tracks
-from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.aids.catalogue import FIX_AID
+from imu_cal_nav.navigation.aids.declaration import FUSED
 from imu_cal_nav.navigation.estimate import output_lead
 from imu_cal_nav.navigation.offline.replay import FusionRun, fuse
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -48,11 +49,11 @@ class Reference(Series):
     def from_fixes(cls, run: FusionRun) -> "Reference":
         """Take the fixes that a run accepted, so that an outlier is never the yardstick."""
         log = run.aid_log
-        fixes = log[(log["aid"] == layout.GNSS_POSITION) & (log["outcome"] == layout.FUSED)]
+        fixes = log[(log["aid"] == FIX_AID) & (log["outcome"] == FUSED)]
         pose = np.full((len(fixes), len(POSE_COLUMNS)), np.nan)
         pose[:, :2], pose[:, 2] = np.degrees(fixes["value"][:, :2]), fixes["value"][:, 2]
         stamp_ns = fixes["stamp_ns"] + round(run.settings.gnss_delay * NS_PER_S)
-        return cls(stamp_ns, pose, fixes["std"].copy(), is_truth=False)
+        return cls(stamp_ns, pose, fixes["std"][:, :3].copy(), is_truth=False)
 
     @classmethod
     def from_truth(cls, truth: Trajectory) -> "Reference":

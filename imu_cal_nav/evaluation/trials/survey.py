@@ -9,7 +9,7 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording, Stamps, Trajec
 from imu_cal_nav.evaluation.trials.reference import Errors, Reference, fused_track
 from imu_cal_nav.evaluation.trials.tracks import Thinner
 from imu_cal_nav.navigation.estimate import MODES
-from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Status
 from imu_cal_nav.navigation.timing.gnss_clock import on_imu_clock

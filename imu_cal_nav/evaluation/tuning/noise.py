@@ -10,7 +10,7 @@ import numpy as np
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.evaluation.trials.outages import Outage, rms
 from imu_cal_nav.evaluation.trials.survey import Survey
-from imu_cal_nav.navigation import layout
+from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.settings import FusionSettings
 
 # Gives the outages of each of several settings. The text names the work in the progress line.
@@ -35,7 +35,7 @@ def noise_levels(surveys: Sequence[Survey]) -> list[str]:
     if any(_MOTION_AIDS & set(item.status.aids) for item in surveys):
         names.append("motion_model_noise_scale")
     for item in surveys:
-        fixes = item.aid_log[item.aid_log["aid"] == layout.GNSS_POSITION]
+        fixes = item.aid_log[item.aid_log["aid"] == FIX_AID]
         if np.mean(fixes["std"][:, 0] == item.settings.gnss_default_std) > 0.5:
             return [*names, "gnss_default_std"]
     return names

@@ -1,1 +1,1 @@
-"""One file per measurement that the filter fuses."""
+"""One file for each thing that the filter fuses. catalogue.py lists them."""

@@ -1,35 +1,138 @@
-"""Yaw from a dual antenna, from the IMU's own orientation, or from the user's hint."""
+"""Yaw from a receiver with two antennas."""
 
 import math
+from dataclasses import dataclass
 
+import numpy as np
+
+from imu_cal_nav.core.channels import Channel, Column, Message, Topic
 from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import inverse, multiply, quat_at, rotate, wrapped
-from imu_cal_nav.navigation.aids.antenna import attitude, mean_rate_n
-from imu_cal_nav.navigation.inertial.kalman import add_to_row, begin, fuse, learn_white_noise
-from imu_cal_nav.navigation.layout import ATTITUDE, IMU_ORIENTATION, Record
+from imu_cal_nav.core.samples import Floats, ScalarSeries
+from imu_cal_nav.core.settings import Settings, setting
+from imu_cal_nav.geometry.rotations import (
+    dot,
+    vector_at,
+)
+from imu_cal_nav.navigation.aids.declaration import (
+    HEADING,
+    Aid,
+    Given,
+    Setup,
+    std_setting,
+)
+from imu_cal_nav.navigation.aids.receiver import add_receiver_states
+from imu_cal_nav.navigation.aids.yaw import LEAST_STD, linearise_yaw
+from imu_cal_nav.navigation.inertial.kinematics import (
+    rate_n,
+)
+from imu_cal_nav.navigation.inertial.states import (
+    ATTITUDE,
+)
+from imu_cal_nav.navigation.records import Record, record_type
 
-_STEEPEST = 0.1  # cos² of the pitch beyond which yaw means nothing
+_OPPOSITE = math.radians(160.0)
+_ABSENT = -1.0  # in the first element of a covariance of an Imu
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadingSettings(Settings):
+    use_heading: bool = setting(bool, True, "Use a dual-antenna heading where there is one.")
+    heading_std_deg: float = std_setting(1.0, "Error of a heading with no usable covariance.", "°")
+    heading_offset_deg: float = setting(
+        float,
+        0.0,
+        "Yaw of the dual antenna's baseline in base_link.",
+        unit="°",
+        low=-360.0,
+        high=360.0,
+    )
+
+
+def _decode(values: Floats, std: Floats) -> tuple[Floats, Floats]:
+    w, x, y, z = values[:, :4].T
+    yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    length = np.hypot.reduce(values[:, :4], axis=1)
+    present = (length > 0.5) & (length < 2) & ~(values[:, 4:] == _ABSENT).any(axis=1)
+    return np.where(present, yaw, np.nan)[:, None], std
+
+
+def _encode(yaw: Floats, std: Floats) -> tuple[Floats, Floats]:
+    zero = np.zeros_like(yaw)
+    return np.hstack([np.cos(yaw / 2), zero, zero, np.sin(yaw / 2), zero]), std
+
+
+_CHANNEL = Channel(
+    "heading",
+    "Yaw of a dual antenna's baseline, counter-clockwise from east.",
+    # A plain `heading` is left out: nmea_navsat_driver counts it clockwise from north.
+    Topic(
+        "heading",
+        "gps/heading",
+        "heading",
+        "gps_link",
+        ("gps/heading", "gnss/heading"),
+        required="(gps|gnss)/heading",
+        doubtful="(nav)?heading",
+        beside="fix",
+    ),
+    (
+        Message(
+            "sensor_msgs/Imu",
+            (*(f"orientation.{axis}" for axis in "wxyz"), "orientation_covariance.0"),
+            ("orientation_covariance.8",),
+            _decode,
+            _encode,
+            (
+                ("angular_velocity_covariance.0", _ABSENT),
+                ("linear_acceleration_covariance.0", _ABSENT),
+            ),
+        ),
+        Message(
+            "geometry_msgs/QuaternionStamped",
+            tuple(f"quaternion.{axis}" for axis in "wxyz"),
+            decode=_decode,
+        ),
+    ),
+    (Column("heading_enu", "angle", "std_heading"),),
+    ScalarSeries,
+)
+
+
+def _configure(setup: Setup) -> None:
+    add_receiver_states(setup)
+    setup.own["offset"] = math.radians(setup.settings.heading_offset_deg)
+    setup.set_std(math.radians(setup.settings.heading_std_deg), LEAST_STD)
 
 
 @kernel
-def fuse_heading(nav: Record, cov: Floats, model: Record, measurement: Record) -> None:
-    """Fuse a yaw of base_link, or an orientation of the IMU whose north is magnetic."""
-    aid = measurement["aid"]
-    begin(nav)
-    if aid == IMU_ORIENTATION:
-        turn = multiply(quat_at(measurement["value"], 0), inverse(quat_at(nav["quat_ns"], 0)))
-        residual = 2 * math.atan2(turn[3], turn[0]) - nav["state"][model["at_declination"]]
-        nav["jacobian"][0, ATTITUDE + 2] = nav["jacobian"][0, model["at_declination"]] = 1.0
-    else:
-        x, y, z = rotate(attitude(nav), (1.0, 0.0, 0.0))
-        level = x * x + y * y
-        if level < _STEEPEST:
-            return
-        residual = measurement["value"][0] - math.atan2(y, x)
-        add_to_row(nav, 0, ATTITUDE, (-x * z / level, -y * z / level, 1.0))
-    turned_since = mean_rate_n(nav)[2] * (nav["time"] - measurement["time"])
-    nav["residual"][0] = wrapped(residual + turned_since)
-    nav["variance"][0] = measurement["std"][0] ** 2 * nav["aids"][aid]["noise"][0]
-    fuse(nav, cov, aid, model["gate"], 1.0)
-    learn_white_noise(nav, aid, 0.02, 1.0, 25.0)
+def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
+    ins, at_delay = given.ins, given.layout["at_delay"]
+    age = ins["time"] - reading["time"] + ins["state"][at_delay]
+    linearise_yaw(ins, reading["value"][0] - own["offset"], reading["std"][0], age, rows)
+    if not math.isnan(rows["residual"][0]):
+        rows["jacobian"][0, at_delay] = -dot(vector_at(rows["jacobian"][0], ATTITUDE), rate_n(ins))
+
+
+def _explain(value: Floats, innovation: Floats) -> str:
+    if abs(innovation[0]) > _OPPOSITE:
+        return "it points backwards, so the antennas are swapped: set heading_offset_deg: 180"
+    return (
+        f"it is {math.degrees(innovation[0]):+.0f}° off: the receiver has not resolved it, or "
+        "heading_offset_deg is wrong"
+    )
+
+
+AID = Aid(
+    name="heading",
+    description="Yaw from a dual antenna.",
+    rows=("yaw (°)",),
+    linearise=_linearise,
+    record=record_type(("offset",)),
+    settings=HeadingSettings,
+    enabled=lambda settings: settings.use_heading,
+    configure=_configure,
+    channel=_CHANNEL,
+    from_receiver=True,
+    observes=HEADING,
+    explain=_explain,
+)

@@ -1,46 +1,122 @@
 """The magnetic field on three axes, with the Earth's field and the hard-iron offset estimated."""
 
 import math
+from dataclasses import dataclass
 
+from imu_cal_nav.core.channels import Channel, Column, Message, Topic
 from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.samples import MagneticSeries
+from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
     cross,
     dot,
     norm,
+    put_vector,
     quat_at,
     rotate,
     scaled,
     subtract,
     vector_at,
 )
-from imu_cal_nav.navigation.aids.antenna import mean_rate_n
-from imu_cal_nav.navigation.inertial.kalman import add_to_row, begin, fuse, learn_white_noise, unit
-from imu_cal_nav.navigation.layout import ATTITUDE, MAGNETOMETER, Record
+from imu_cal_nav.navigation.aids.declaration import (
+    HEADING,
+    NOT_FINITE,
+    WRONG_SIZE,
+    Aid,
+    Given,
+    Setup,
+)
+from imu_cal_nav.navigation.aids.yaw import add_declination, declination_estimate
+from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
+from imu_cal_nav.navigation.inertial.kinematics import (
+    rate_n,
+)
+from imu_cal_nav.navigation.inertial.states import (
+    ATTITUDE,
+)
+from imu_cal_nav.navigation.records import Record, record_type
+
+# Other figures here are in units of this field.
+_EARTH_FIELD = 50e-6  # T
+_WEAKEST, _STRONGEST = 0.1, 10.0
+_DEFAULT_STD, _LEAST_STD = 0.03, 0.001
+_FIELD_STD, _HARD_IRON_STD, _WALK = 0.3, 0.05, 3e-4
+_HARD_IRON_REOPEN = 0.3  # a motor or a load has changed
+
+
+@dataclass(frozen=True, kw_only=True)
+class MagnetometerSettings(Settings):
+    use_magnetometer: bool = setting(bool, False, "Use the magnetic field, in the IMU's axes.")
+
+
+def _configure(setup: Setup) -> None:
+    own = setup.own
+    own["at_declination"] = add_declination(setup)
+    own["at_field"] = setup.add_states([_FIELD_STD] * 2, walk=_WALK)  # level, then upward
+    own["at_hard_iron"] = setup.add_states([_HARD_IRON_STD] * 3, _HARD_IRON_REOPEN, walk=_WALK)
+    setup.set_std(_DEFAULT_STD, _LEAST_STD)
 
 
 @kernel
-def fuse_magnetometer(nav: Record, cov: Floats, model: Record, measurement: Record) -> None:
-    """Fuse one reading, in units of the Earth's typical field."""
-    state, at, quat_ns = nav["state"], model["at_magnetic"], quat_at(nav["quat_ns"], 0)
-    status, reading = nav["aids"][MAGNETOMETER], vector_at(measurement["value"], 0)
-    if status["fused"] == 0:
-        east, north, up = rotate(quat_ns, reading)
-        state[at], state[at + 1] = norm((east, north, 0.0)), up
-    declination = state[model["at_declination"]]
+def _prepare(own: Record, previous: Record, reading: Record) -> None:
+    strength = reading["derived"][0] = norm(vector_at(reading["value"], 0))
+    put_vector(reading["value"], 0, scaled(vector_at(reading["value"], 0), 1 / _EARTH_FIELD))
+    if not _WEAKEST < strength / _EARTH_FIELD < _STRONGEST:
+        reading["fault"] = WRONG_SIZE if math.isfinite(strength) else NOT_FINITE
+
+
+@kernel
+def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
+    ins, at, at_iron = given.ins, own["at_field"], own["at_hard_iron"]
+    state, quat_ns, field_s = ins["state"], quat_at(ins["quat_ns"], 0), reading["value"]
+    if state[at] == 0:
+        east, north, up = rotate(quat_ns, vector_at(field_s, 0))
+        state[at], state[at + 1] = math.hypot(east, north), up
+    declination = state[own["at_declination"]]
     north_n = math.sin(declination), math.cos(declination), 0.0
     field_n = state[at] * north_n[0], state[at] * north_n[1], state[at + 1]
-    turned_since = scaled(mean_rate_n(nav), nav["time"] - measurement["time"])
-    begin(nav)
+    turned_since = scaled(rate_n(ins), ins["time"] - reading["time"])
     for axis in range(3):
-        along = rotate(quat_ns, unit(axis))
+        along, slopes = rotate(quat_ns, unit(axis)), rows["jacobian"][axis]
         along = subtract(along, cross(turned_since, along))
-        nav["residual"][axis] = reading[axis] - dot(along, field_n) - state[at + 2 + axis]
-        nav["variance"][axis] = measurement["std"][axis] ** 2 * status["noise"][axis]
+        rows["residual"][axis] = field_s[axis] - dot(along, field_n) - state[at_iron + axis]
+        rows["stated"][axis] = reading["std"][axis] ** 2
         twist = cross(along, field_n)
-        add_to_row(nav, axis, ATTITUDE, twist)
-        slopes = nav["jacobian"][axis]
-        slopes[at], slopes[at + 1], slopes[at + 2 + axis] = dot(along, north_n), along[2], 1.0
-        slopes[model["at_declination"]] = twist[2]
-    fuse(nav, cov, MAGNETOMETER, model["gate"], 1.0)
-    learn_white_noise(nav, MAGNETOMETER, 0.02, 1.0, 25.0)
+        add_to_row(rows, axis, ATTITUDE, twist)
+        slopes[at], slopes[at + 1], slopes[at_iron + axis] = dot(along, north_n), along[2], 1.0
+        slopes[own["at_declination"]] = twist[2]
+
+
+AID = Aid(
+    name="magnetometer",
+    description="The Earth's field, with hard iron and the declination estimated.",
+    rows=("x", "y", "z"),
+    linearise=_linearise,
+    record=record_type(("at_declination", "i8"), ("at_field", "i8"), ("at_hard_iron", "i8")),
+    settings=MagnetometerSettings,
+    enabled=lambda settings: settings.use_magnetometer,
+    configure=_configure,
+    channel=Channel(
+        "magnetic_field",
+        "With use_magnetometer.",
+        Topic(
+            "magnetic",
+            "imu/mag",
+            "magnetic field",
+            "imu_link",
+            ("imu/mag", "mag", "magnetic_field"),
+            beside="imu",
+        ),
+        (Message("sensor_msgs/MagneticField", tuple(f"magnetic_field.{axis}" for axis in "xyz")),),
+        tuple(Column(f"m{axis}", "magnetic") for axis in "xyz"),
+        MagneticSeries,
+    ),
+    prepare=_prepare,
+    least_interval=0.18,
+    compared=3,
+    observes=HEADING,
+    estimates=declination_estimate,
+    explain=lambda value, innovation: "iron or a current nearby bends the field",
+    wrong_size="the magnetometer reads {size:.3g} T, where the Earth's field is about 5e-05: have "
+    "its driver give tesla, set mag_scale in the bridge, or calibrate it",
+)

@@ -7,43 +7,82 @@ axis, a quadratic one for the body, and two offsets for a thrust axis tilted aga
 import math
 
 from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import add, inverse, norm, quat_at, rotate, scaled
-from imu_cal_nav.navigation.aids.body_velocity import add_velocity_slopes, force_b, velocity_b
-from imu_cal_nav.navigation.inertial.kalman import (
-    add_to_row,
-    begin,
-    fuse,
-    learn_scatter,
-    set_model_variance,
-    unit,
+from imu_cal_nav.geometry.rotations import (
+    add,
+    inverse,
+    norm,
+    quat_at,
+    rotate,
+    scaled,
 )
-from imu_cal_nav.navigation.layout import ACCEL_BIAS, ROTOR_DRAG, Record
+from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
+from imu_cal_nav.navigation.aids.air import PATIENCE_S, add_wind_states, is_flying, wind_estimate
+from imu_cal_nav.navigation.aids.declaration import (
+    Aid,
+    Given,
+    Noise,
+    Setup,
+)
+from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
+from imu_cal_nav.navigation.inertial.kinematics import (
+    add_velocity_slopes,
+    force_b,
+    velocity_b,
+)
+from imu_cal_nav.navigation.inertial.states import (
+    ACCEL_BIAS,
+)
+from imu_cal_nav.navigation.records import Record, record_type
 
-_HOVER_THRUST = 9.8  # m/s²
+_CLEARANCE = 2.5  # m
+_LEAST_THRUST = 0.3  # of hover: less is falling, or thrown
+_LEAST_AIRSPEED = 1e-3  # m/s
 _LEAST_STD = 0.5  # m/s²
 _GUST_TICKS = 30.0
+_LINEAR, _LINEAR_STD, _QUADRATIC_STD, _OFFSET_STD = 0.25, 0.15, 0.02, 0.4  # 1/s, 1/m and m/s²
+_WALK = 1e-3
+
+
+def _configure(setup: Setup) -> None:
+    add_wind_states(setup)
+    setup.own["at_linear"] = setup.add_states([_LINEAR_STD] * 2, walk=_WALK, start=_LINEAR)
+    setup.own["at_quadratic"] = setup.add_states([_QUADRATIC_STD])
+    setup.own["at_offset"] = setup.add_states([_OFFSET_STD] * 2, walk=_WALK)
 
 
 @kernel
-def fuse_rotor_drag(nav: Record, cov: Floats, model: Record) -> None:
-    """Fuse the two horizontal specific forces."""
-    air, force, state, at = velocity_b(nav, model), force_b(nav), nav["state"], model["at_drag"]
-    thrust, airspeed = force[2] / _HOVER_THRUST, max(norm(air), 1e-3)
-    if thrust < 0.3:  # falling, or thrown
+def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
+    ins, layout, quadratic = given.ins, given.layout, own["at_quadratic"]
+    air, force, state = velocity_b(ins, layout), force_b(ins), ins["state"]
+    thrust, airspeed = force[2] / STANDARD_GRAVITY, max(norm(air), _LEAST_AIRSPEED)
+    if thrust < _LEAST_THRUST or not is_flying(given.scene, _CLEARANCE):
         return
     rotor_speed = math.sqrt(thrust)
-    begin(nav)
     for row in range(2):
-        along = unit(row)
-        drag = state[at + row] * rotor_speed + state[at + 2] * airspeed
-        nav["residual"][row] = force[row] + drag * air[row] - state[at + 3 + row] * thrust
-        set_model_variance(nav, model, ROTOR_DRAG, row, _LEAST_STD, _GUST_TICKS)
-        slope = add(scaled(along, -drag), scaled(air, -state[at + 2] * air[row] / airspeed))
-        add_velocity_slopes(nav, model, row, slope)
-        add_to_row(nav, row, ACCEL_BIAS, rotate(inverse(quat_at(nav["quat_bs"], 0)), along))
-        slopes = nav["jacobian"][row]
-        slopes[at + row], slopes[at + 2] = -rotor_speed * air[row], -airspeed * air[row]
-        slopes[at + 3 + row] = thrust
-    fuse(nav, cov, ROTOR_DRAG, model["gate"], 0.0)
-    learn_scatter(nav, ROTOR_DRAG)
+        along, slopes = unit(row), rows["jacobian"][row]
+        linear, offset = own["at_linear"] + row, own["at_offset"] + row
+        drag = state[linear] * rotor_speed + state[quadratic] * airspeed
+        rows["residual"][row] = force[row] + drag * air[row] - state[offset] * thrust
+        rows["stated"][row], rows["extra"][row] = 1.0, _LEAST_STD**2
+        slope = add(scaled(along, -drag), scaled(air, -state[quadratic] * air[row] / airspeed))
+        add_velocity_slopes(rows, row, ins, layout, slope)
+        add_to_row(rows, row, ACCEL_BIAS, rotate(inverse(quat_at(ins["quat_bs"], 0)), along))
+        slopes[linear], slopes[quadratic] = -rotor_speed * air[row], -airspeed * air[row]
+        slopes[offset] = thrust
+
+
+AID = Aid(
+    name="rotor_drag",
+    description="Airspeed from a multirotor's drag, with the wind estimated.",
+    rows=("x (m/s²)", "y (m/s²)"),
+    linearise=_linearise,
+    record=record_type(("at_linear", "i8"), ("at_quadratic", "i8"), ("at_offset", "i8")),
+    enabled=lambda settings: settings.use_motion_model and settings.vehicle == "multirotor",
+    configure=_configure,
+    assumption=True,
+    noise=Noise(first=0.1, misfit_ticks=(_GUST_TICKS, _GUST_TICKS)),
+    evidence=0.0,
+    patience_s=PATIENCE_S,
+    estimates=wind_estimate,
+    explain=lambda value, innovation: "the wind changed, or it touched something",
+)

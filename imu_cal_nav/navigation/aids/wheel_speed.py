@@ -1,45 +1,63 @@
 """Forward speed from wheels, with their scale error estimated."""
 
-from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import dot, rotate, vector_at
-from imu_cal_nav.navigation.aids.body_velocity import (
-    add_axle_slopes,
-    axle_velocity_b,
-    mean_attitude,
-)
-from imu_cal_nav.navigation.inertial.kalman import begin, fuse, learn_white_noise
-from imu_cal_nav.navigation.layout import CAR, WHEEL_SPEED, Record
+from dataclasses import dataclass
 
-_TIMING_STD_S = 0.05  # wheel speeds are averages, and are stamped loosely
-_SLIP_READINGS = 4.0  # that share one error
-_SMOOTHING = 0.1
-_FIRST_WANDER = 10.0  # with wheels to lean on, fixes are doubted until they prove steady
+from imu_cal_nav.core.channels import Channel, Column, Message
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import ScalarSeries
+from imu_cal_nav.core.settings import Settings, setting
+from imu_cal_nav.navigation.aids import wheels
+from imu_cal_nav.navigation.aids.declaration import (
+    BODY_VELOCITY,
+    Aid,
+    Given,
+    std_setting,
+)
+from imu_cal_nav.navigation.aids.wheels import linearise_speed, motion_of
+from imu_cal_nav.navigation.records import Record, record_type
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheelSettings(Settings):
+    use_wheel_speed: bool = setting(bool, True, "Use wheel odometry where there is one.")
+    wheel_speed_std: float = std_setting(
+        0.05, "Error of a speed with no usable covariance, until it is learnt.", "m/s"
+    )
 
 
 @kernel
-def fuse_wheel_speed(nav: Record, cov: Floats, model: Record, measurement: Record) -> None:
-    """Fuse one speed."""
-    nav["wheel_speed"], status = measurement["value"][0], nav["aids"][WHEEL_SPEED]
-    weight = _SMOOTHING if status["fused"] and nav["wheel_speed"] else 1.0
-    nav["slow_wheel_speed"] += weight * (nav["wheel_speed"] - nav["slow_wheel_speed"])
-    # Only a car's alignment finds which way is forward for an IMU that lies on its side.
-    guessed = not model["mounting_known"] and abs(nav["quat_bs"][0]) < 0.99
-    if not nav["velocity_known"] or (guessed and model["vehicle"] != CAR):
-        return
-    if status["fused"] == 0:
-        nav["fix_wander"][0] = nav["fix_wander"][1] = _FIRST_WANDER
-    forward_n = rotate(mean_attitude(nav), (1.0, 0.0, 0.0))
-    accel = dot(forward_n, vector_at(nav["past_accel_n"][0], 0))
-    since_middle = measurement["time"] - nav["time"] + nav["past_duration"][0] / 2
-    speed = axle_velocity_b(nav, model)[0] + accel * since_middle
-    scale = 1 + nav["state"][model["at_wheel_scale"]]
-    begin(nav)
-    nav["residual"][0] = measurement["value"][0] - scale * speed
-    stated = measurement["std"][0] ** 2 * nav["aids"][WHEEL_SPEED]["noise"][0]
-    nav["variance"][0] = (stated + (_TIMING_STD_S * accel) ** 2) * _SLIP_READINGS
-    add_axle_slopes(nav, model, 0, (scale, 0.0, 0.0))
-    # Against the estimated speed, whose error is in the residual too, the scale would creep.
-    nav["jacobian"][0, model["at_wheel_scale"]] = nav["slow_wheel_speed"] / scale
-    fuse(nav, cov, WHEEL_SPEED, model["gate"], 0.5)
-    learn_white_noise(nav, WHEEL_SPEED, 0.02, 1.0, 100.0)
+def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
+    linearise_speed(own, given, reading, rows, 0)
+    rows["motion"] = motion_of(reading)
+
+
+AID = Aid(
+    name="wheel_speed",
+    description="Forward speed, with its scale estimated.",
+    rows=("speed (m/s)",),
+    linearise=_linearise,
+    record=record_type(("at_scale", "i8")),
+    settings=WheelSettings,
+    enabled=wheels.has_wheels,
+    configure=wheels.configure_speed,
+    channel=Channel(
+        "wheel_speed",
+        "Forward speed in m/s, negative in reverse.",
+        wheels.WHEEL_TOPIC,
+        (
+            *wheels.twist_messages("linear.x", 0),
+            Message("std_msgs/Float32", ("data",)),
+            Message("std_msgs/Float64", ("data",)),
+        ),
+        (Column("wheel_speed", "speed", "std_wheel_speed"),),
+        ScalarSeries,
+        repeats_count=True,
+    ),
+    prepare=wheels.prepare_wheel,
+    observes=BODY_VELOCITY,
+    noise=wheels.SPEED_NOISE,
+    patience_s=wheels.PATIENCE_S,
+    estimates=lambda found: {"wheel_scale": found.states(found.own["at_scale"], base=1.0)},
+    explain=wheels.explain_wheels,
+    wrong_size="the wheel speed reads {size:.3g} m/s: have its driver give m/s",
+)

@@ -9,6 +9,7 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.frames.odom import ODOM
 from imu_cal_nav.navigation.frames.poses import IDENTITY, chain, interpolate, link, yaw_of
 
 _HISTORY_NS = 3 * NS_PER_S  # how late the other node's poses may arrive
@@ -23,6 +24,7 @@ class ForeignOdom:
         self._theirs: deque[tuple[int, Floats]] = deque(maxlen=_MOST_WAITING)
         self._stamps: deque[int] = deque()
         self._ours: deque[Floats] = deque()  # the pose in map and the reckoned one
+        self._had_map_pose = False
         self.map_to_odom: Floats | None = None
         self.paired_ns: int | None = None
 
@@ -41,6 +43,12 @@ class ForeignOdom:
 
     def add_ours(self, stamp_ns: int) -> None:
         """Take the frames' present poses, and update `map_to_odom` and the frames' anchor."""
+        if (
+            self._frames.has_map_pose != self._had_map_pose
+        ):  # never interpolate across the first fix
+            self._had_map_pose, self.map_to_odom = self._frames.has_map_pose, None
+            self._stamps.clear()
+            self._ours.clear()
         self._stamps.append(stamp_ns)
         self._ours.append(np.array([self._frames.map_pose, self._frames.reckoned]))
         while self._stamps[0] < stamp_ns - _HISTORY_NS:
@@ -69,8 +77,7 @@ def warm_up_frames() -> None:
     """Compile or load all the kernels of the frames now rather than between two samples."""
     frames, row, pose = LocalFrames(), np.zeros(estimate.WIDTH), np.array(IDENTITY)
     row[estimate.QUAT_NB] = 1.0
-    frames.advance(0, row)
-    frames.describe(row)
+    frames.describe(row, np.zeros(1, estimate.OUTPUT), np.zeros(1, ODOM))
     foreign = ForeignOdom(frames)
     foreign.add_theirs(0, pose)
     foreign.add_ours(0)

@@ -7,7 +7,9 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.layout import MAX_BIAS_STATES, NOISE, TICK_S, Record
+from imu_cal_nav.navigation.inertial.process_noise import NOISE
+from imu_cal_nav.navigation.inertial.states import MAX_BIAS_STATES, TICK_S
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.noise.models.processes import bias_processes
 from imu_cal_nav.profile.noise import NoiseModel
 

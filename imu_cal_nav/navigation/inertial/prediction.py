@@ -1,6 +1,4 @@
-"""The psi-angle error model: carries the covariance over a tick and feeds corrections back."""
-
-import math
+"""The psi-angle error layout: carries the covariance over a tick and feeds corrections back."""
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
@@ -20,20 +18,18 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kalman import unit
-from imu_cal_nav.navigation.inertial.matrices import clear, copy_symmetric, sandwich
-from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, transport_rate_n
-from imu_cal_nav.navigation.inertial.process_noise import add_process_noise
-from imu_cal_nav.navigation.layout import (
+from imu_cal_nav.navigation.inertial.matrices import clear, sandwich
+from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, body_up_s, transport_rate_n
+from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
     ACCEL_SCALE,
     ATTITUDE,
-    FIX_ERROR_S,
     GYRO_BIAS,
     GYRO_SCALE,
     POSITION,
     VELOCITY,
-    Record,
 )
+from imu_cal_nav.navigation.records import Record
 
 # Planes of the scratch array. The smoother reads the first three after each tick.
 TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)
@@ -41,26 +37,31 @@ TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)
 
 @kernel
 def predict(
-    nav: Record, cov: Floats, model: Record, noise: Record, tick: Record, work: Floats
+    ins: Record,
+    errors: Record,
+    cov: Floats,
+    layout: Record,
+    noise: Record,
+    yaw_observable: bool,
+    work: Floats,
 ) -> None:
-    """Advance the covariance, and the states that have dynamics of their own, by one tick."""
-    transition, prior = work[TRANSITION], work[PRIOR]
+    """Step the states that have dynamics, and leave Φ and Φ·P·Φᵀ in `work`. `cov` is spoilt."""
+    transition, step = work[TRANSITION], ins["past_duration"][0]
     clear(transition)
-    _navigation_rows(nav, model, tick["duration"], transition)
-    _other_rows(nav, model, noise, tick["duration"], transition)
-    _step_states(nav, model, transition)
-    _hold_errors_still(nav, model, transition)
-    sandwich(transition, cov, work[PRODUCT], prior)
-    add_process_noise(nav, prior, model, noise, tick, transition)
-    copy_symmetric(cov, prior)  # rounding would otherwise undo the symmetry
+    _navigation_rows(ins, errors, layout, step, yaw_observable, transition)
+    _sensor_columns(ins, layout, step, transition)
+    _other_rows(errors, layout, noise, step, transition)
+    _step_states(ins, layout, transition, work[PRODUCT, 0])
+    _hold_errors_still(ins, errors, layout, transition)
+    sandwich(transition, cov, work[PRODUCT], work[PRIOR])
     for state in range(len(cov)):
-        nav["correction"][state] = 0.0
+        errors["correction"][state] = 0.0
 
 
 @kernel
-def _step_states(nav: Record, model: Record, transition: Floats) -> None:
-    state, stepped = nav["state"], nav["spread"]
-    first, count = model["at_bias_process"], model["bias_states"]
+def _step_states(ins: Record, layout: Record, transition: Floats, stepped: Floats) -> None:
+    state = ins["state"]
+    first, count = layout["at_bias_process"], layout["bias_states"]
     for row in range(GYRO_BIAS, len(transition)):
         stepped[row] = transition[row, row] * state[row]
         if first <= row < first + count:
@@ -72,16 +73,16 @@ def _step_states(nav: Record, model: Record, transition: Floats) -> None:
 
 
 @kernel
-def _hold_errors_still(nav: Record, model: Record, transition: Floats) -> None:
+def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: Floats) -> None:
     """Keep body-fixed errors where they were in the world when the attitude was corrected.
 
     Otherwise each correction passes for a real turn, and seems to tell tilt from bias and the
     gyro's vertical axis from its level ones.
     """
-    turn_s = rotate(inverse(quat_at(nav["quat_ns"], 0)), vector_at(nav["correction"], ATTITUDE))
-    for at in (GYRO_BIAS, ACCEL_BIAS, model["at_lever_arm"]):
+    turn_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), vector_at(errors["correction"], ATTITUDE))
+    for at in (GYRO_BIAS, ACCEL_BIAS, layout["at_lever_arm"]):
         if at < len(transition):
-            frame = turn_s if at <= ACCEL_BIAS else rotate(quat_at(nav["quat_bs"], 0), turn_s)
+            frame = turn_s if at <= ACCEL_BIAS else rotate(quat_at(ins["quat_bs"], 0), turn_s)
             turn = quat_from_rotvec(frame)
             for row in range(GYRO_BIAS + 3):
                 slopes = transition[row if row < GYRO_BIAS else at + row - GYRO_BIAS]
@@ -115,16 +116,23 @@ def _sensor_error(
 
 
 @kernel
-def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats) -> None:
-    earth_rate = vector_at(nav["earth_rate_n"], 0)
-    transport = transport_rate_n(nav, vector_at(nav["mean_velocity_n"], 0))
+def _navigation_rows(
+    ins: Record,
+    errors: Record,
+    layout: Record,
+    step: float,
+    yaw_observable: bool,
+    transition: Floats,
+) -> None:
+    earth_rate = vector_at(ins["earth_rate_n"], 0)
+    transport = transport_rate_n(ins, vector_at(ins["mean_velocity_n"], 0))
     frame_rate = add(earth_rate, transport)
-    push = scaled(vector_at(nav["mean_force_n"], 0), step)
+    push = scaled(vector_at(ins["mean_force_n"], 0), step)
     # The last velocity correction counts as motion. Successive matrices then describe one path,
     # and noise in the estimate cannot pass for a manoeuvre that reveals heading or delay.
-    _add_column(transition, POSITION, model["at_delay"], vector_at(nav["correction"], VELOCITY))
-    jump = vector_at(nav["velocity_step_n"], 0)
-    schuler = nav["gravity_n"][2] * nav["per_metre"][0] * step
+    _add_column(transition, POSITION, layout["at_delay"], vector_at(errors["correction"], VELOCITY))
+    jump = vector_at(errors["velocity_step_n"], 0)
+    schuler = ins["gravity_n"][2] * ins["per_metre"][0] * step
     for axis in range(3):
         along = unit(axis)
         turned = scaled(along, step)
@@ -134,20 +142,25 @@ def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats
         _add_column(transition, VELOCITY, VELOCITY + axis, add(along, coriolis))
         transition[VELOCITY + axis, POSITION + axis] = schuler if axis < 2 else -2 * schuler
         _add_column(transition, ATTITUDE, ATTITUDE + axis, add(along, cross(turned, frame_rate)))
-        _velocity_error(transition, model["at_gravity"] + axis, turned, step)
-        if axis == 2 and nav["calm"] and not nav["aligned"]:
+        _velocity_error(transition, layout["at_gravity"] + axis, turned, step)
+        if axis == 2 and not yaw_observable:
             continue  # any level force is then an error of tilt, not a manoeuvre
         _velocity_error(transition, ATTITUDE + axis, cross(along, push), step)
         _add_column(transition, VELOCITY, ATTITUDE + axis, cross(along, jump))
         _add_column(transition, POSITION, ATTITUDE + axis, cross(turned, jump))
 
-    quat = quat_at(nav["mean_quat_ns"], 0)
+
+@kernel
+def _sensor_columns(ins: Record, layout: Record, step: float, transition: Floats) -> None:
+    quat, push = quat_at(ins["mean_quat_ns"], 0), scaled(vector_at(ins["mean_force_n"], 0), step)
+    missed = rotate(quat, scaled(body_up_s(ins), step))
+    _sensor_error(transition, layout["at_missed_yaw_rate"], 0, missed, push, step)
     axes_n = (
         rotate(quat, (-step, 0.0, 0.0)),
         rotate(quat, (0.0, -step, 0.0)),
         rotate(quat, (0.0, 0.0, -step)),
     )
-    rate, force = nav["mean_rate_s"], nav["mean_force_s"]
+    rate, force = ins["mean_rate_s"], ins["mean_force_s"]
     for axis in range(3):
         lost = axes_n[axis]
         _sensor_error(transition, GYRO_BIAS + axis, 0, lost, push, step)
@@ -156,45 +169,41 @@ def _navigation_rows(nav: Record, model: Record, step: float, transition: Floats
         _sensor_error(transition, ACCEL_SCALE + axis, 1, scaled(lost, force[axis]), push, step)
     for index, (row, column) in enumerate(COUPLINGS):
         lost = scaled(axes_n[row], rate[column])
-        _sensor_error(transition, model["at_gyro_coupling"] + index, 0, lost, push, step)
+        _sensor_error(transition, layout["at_gyro_coupling"] + index, 0, lost, push, step)
         if index < 3:
             lost = scaled(axes_n[row], force[column])
-            _sensor_error(transition, model["at_accel_coupling"] + index, 1, lost, push, step)
-    for index in range(model["bias_states"]):
-        axis = model["bias_axis"][index]
-        lost = scaled(axes_n[axis % 3], model["bias_weight"][index])
-        _sensor_error(transition, model["at_bias_process"] + index, axis // 3, lost, push, step)
+            _sensor_error(transition, layout["at_accel_coupling"] + index, 1, lost, push, step)
+    for index in range(layout["bias_states"]):
+        axis = layout["bias_axis"][index]
+        lost = scaled(axes_n[axis % 3], layout["bias_weight"][index])
+        _sensor_error(transition, layout["at_bias_process"] + index, axis // 3, lost, push, step)
 
 
 @kernel
-def _other_rows(nav: Record, model: Record, noise: Record, step: float, transition: Floats) -> None:
-    decay_rate = model["decay_rate"]
+def _other_rows(
+    errors: Record, layout: Record, noise: Record, step: float, transition: Floats
+) -> None:
+    decay_rate, dropped = layout["decay_rate"], errors["pending_decay"]
     for state in range(GYRO_BIAS, len(transition)):
-        transition[state, state] = 1 - decay_rate[state] * step
-    first, processes = model["at_bias_process"], noise["transition"]
-    for row in range(model["bias_states"]):
-        for column in range(model["bias_states"]):
+        transition[state, state] = (1 - decay_rate[state] * step) * (1 - dropped[state])
+        dropped[state] = 0.0
+    first, processes = layout["at_bias_process"], noise["transition"]
+    for row in range(layout["bias_states"]):
+        for column in range(layout["bias_states"]):
             transition[first + row, first + column] = processes[row, column]
-    for axis in range(3):
-        # A receiver that reports a far better fix has shed its old error.
-        old, new = nav["fix_error_std"][axis], nav["next_fix_error_std"][axis]
-        kept = (new / old) ** 2 if new < 0.3 * old else 1.0
-        state = model["at_fix_error"] + axis
-        transition[state, state] = kept * math.exp(-step / FIX_ERROR_S)
 
 
 @kernel
-def feed_back(nav: Record, size: int) -> None:
+def feed_back(ins: Record, errors: Record, size: int, velocity_known: bool) -> None:
     """Move the tick's corrections into the estimate."""
-    correction, state = nav["correction"], nav["state"]
+    correction, state = errors["correction"], ins["state"]
     shift, jump = vector_at(correction, POSITION), vector_at(correction, VELOCITY)
     # Psi-angle errors refer to the level frame at the estimated place, which moves with the shift.
-    frame_turn = quat_from_rotvec(scaled(transport_rate_n(nav, shift), -1.0))
+    frame_turn = quat_from_rotvec(scaled(transport_rate_n(ins, shift), -1.0))
     turn = multiply(frame_turn, quat_from_rotvec(vector_at(correction, ATTITUDE)))
-    put_vector(nav["place"], 0, moved(vector_at(nav["place"], 0), shift))
-    put_vector(nav["velocity_n"], 0, rotate(frame_turn, add(vector_at(nav["velocity_n"], 0), jump)))
-    put_quat(nav["quat_ns"], 0, multiply(turn, quat_at(nav["quat_ns"], 0)))
-    put_vector(nav["velocity_step_n"], 0, jump if nav["velocity_known"] else (0.0, 0.0, 0.0))
-    nav["start_yaw"] += correction[ATTITUDE + 2]
+    put_vector(ins["place"], 0, moved(vector_at(ins["place"], 0), shift))
+    put_vector(ins["velocity_n"], 0, rotate(frame_turn, add(vector_at(ins["velocity_n"], 0), jump)))
+    put_quat(ins["quat_ns"], 0, multiply(turn, quat_at(ins["quat_ns"], 0)))
+    put_vector(errors["velocity_step_n"], 0, jump if velocity_known else (0.0, 0.0, 0.0))
     for index in range(GYRO_BIAS, size):
         state[index] += correction[index]

@@ -1,4 +1,4 @@
-"""The first estimate: position from a fix, tilt from gravity, and the rest unknown."""
+"""Starting the inertial solution: tilt from gravity, a place from a fix, and turning it in yaw."""
 
 import math
 
@@ -11,19 +11,17 @@ from imu_cal_nav.geometry.rotations import (
     put_quat,
     put_vector,
     quat_at,
+    quat_from_rotvec,
     quat_from_rpy,
     rotate,
-    scaled,
     vector_at,
 )
-from imu_cal_nav.navigation.aids.gnss_position import note_fix_quality
-from imu_cal_nav.navigation.inertial.mechanisation import FORCE, RATE, close_tick, open_tick
-from imu_cal_nav.navigation.integrity.alignment import YAW, copy_filter
-from imu_cal_nav.navigation.layout import AIDS, ATTITUDE, POSITION, VELOCITY, Record
-from imu_cal_nav.navigation.memory import BLANK
+from imu_cal_nav.navigation.inertial.mechanisation import HISTORY_TICKS
+from imu_cal_nav.navigation.inertial.states import ATTITUDE, POSITION, VELOCITY, YAW
+from imu_cal_nav.navigation.records import Record
 
-_POSITION_STD = 1000.0  # m: the first fix is fused straight away
-_VELOCITY_STD = (50.0, 50.0, 5.0)  # m/s
+_POSITION_STD = 1000.0  # m: a fix is fused straight away
+_VELOCITY_STD = (50.0, 50.0, 5.0)  # m/s: it may start in flight
 
 
 @kernel
@@ -38,58 +36,80 @@ def likely_mounting(up_s: Vector) -> Vector:
 
 
 @kernel
-def start_filter(
-    navs: Record,
-    covs: Floats,
-    model: Record,
-    start_cov: Floats,
-    tick: Record,
-    sample: Floats,
-    fix: Record,
-) -> None:
-    """Replace the bank by one new filter at the end of a tick."""
-    nav, cov = navs[0], covs[0]
-    resets, lineage = nav["resets"], nav["lineage"]
-    copy_filter(navs, covs, 0, navs[BLANK], start_cov)
-    nav["hypotheses"], nav["resets"], nav["lineage"] = 1, resets, lineage + 1
-    for state in range(len(cov)):
-        nav["state"][state] = model["initial_state"][state]
-    for aid in range(AIDS):
-        status = nav["aids"][aid]
-        status["last_fused"] = status["last_tried"] = -math.inf
-        put_vector(status["noise"], 0, scaled((1.0, 1.0, 1.0), model["start_noise"][aid]))
-    for block in range(4):
-        nav["noise_boost"][block] = 1.0
-    put_vector(nav["fix_wander"], 0, (1.0, 1.0, 1.0))
-    nav["rest_height"] = math.nan
-
-    height = 0.0 if math.isnan(fix["value"][2]) else fix["value"][2]
-    put_vector(nav["place"], 0, (fix["value"][0], fix["value"][1], height))
-    _set_attitude(nav, model, vector_at(tick["level"], 0))
-    put_vector(nav["rate_s"], 0, vector_at(sample, RATE))
-    put_vector(nav["force_s"], 0, vector_at(sample, FORCE))
-    note_fix_quality(nav, fix)
-    for axis in range(3):
-        cov[POSITION + axis, POSITION + axis] = _POSITION_STD**2
-        cov[VELOCITY + axis, VELOCITY + axis] = _VELOCITY_STD[axis] ** 2
-        cov[ATTITUDE + axis, ATTITUDE + axis] = model["start_tilt_std"] ** 2
-        nav["fix_error_std"][axis] = nav["next_fix_error_std"][axis]
-        state = model["at_fix_error"] + axis
-        cov[state, state] = nav["fix_error_std"][axis] ** 2
-    cov[YAW, YAW] = model["start_yaw_std"] ** 2
-    open_tick(nav, model)
-    put_quat(nav["mean_quat_ns"], 0, quat_at(nav["quat_ns"], 0))
-    close_tick(nav, tick)
-    put_vector(nav["past_accel_n"][0], 0, (0.0, 0.0, 0.0))
+def set_variance(cov: Floats, state: int, variance: float) -> None:
+    """Make a state independent of the others."""
+    for other in range(len(cov)):
+        cov[state, other] = cov[other, state] = 0.0
+    cov[state, state] = variance
 
 
 @kernel
-def _set_attitude(nav: Record, model: Record, up_s: Vector) -> None:
-    quat_bs: Quaternion = quat_at(model["quat_bs"], 0)
-    if not model["mounting_known"]:
-        quat_bs = quat_from_rpy(likely_mounting(up_s))
+def level(ins: Record, cov: Floats, quat_bs: Quaternion, up_s: Vector, tilt_std: float) -> None:
+    """Take tilt from gravity and a yaw of zero, with the velocity unknown."""
     x, y, z = rotate(quat_bs, up_s)
-    nav["start_yaw"] = 0.0 if math.isnan(model["start_yaw"]) else model["start_yaw"]
-    quat_nb = quat_from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), nav["start_yaw"]))
-    put_quat(nav["quat_bs"], 0, quat_bs)
-    put_quat(nav["quat_ns"], 0, multiply(quat_nb, quat_bs))
+    quat_nb = quat_from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0))
+    put_quat(ins["quat_bs"], 0, quat_bs)
+    put_quat(ins["quat_ns"], 0, multiply(quat_nb, quat_bs))
+    put_quat(ins["mean_quat_ns"], 0, multiply(quat_nb, quat_bs))
+    for axis in range(3):
+        ins["velocity_n"][axis] = ins["mean_velocity_n"][axis] = ins["force_bend_n"][axis] = 0.0
+        ins["smooth_accel_n"][axis] = 0.0
+        set_variance(cov, VELOCITY + axis, _VELOCITY_STD[axis] ** 2)
+        set_variance(cov, ATTITUDE + axis, tilt_std**2 * (axis < 2))
+        for older in range(HISTORY_TICKS):
+            ins["past_accel_n"][older, axis] = 0.0
+
+
+@kernel
+def relocate(ins: Record, cov: Floats, place: Vector) -> None:
+    """Move to a latitude, longitude and height, which may be NaN, with the position unknown."""
+    put_vector(ins["place"], 0, (place[0], place[1], 0.0 if math.isnan(place[2]) else place[2]))
+    for axis in range(3):
+        set_variance(cov, POSITION + axis, _POSITION_STD**2)
+
+
+@kernel
+def open_yaw(ins: Record, cov: Floats, variance: float, with_velocity: bool) -> None:
+    """Forget what is known of yaw, and give it this variance.
+
+    A velocity that is known in the vehicle's own axes turns with the yaw, and so does its error.
+    """
+    swing = (-ins["velocity_n"][1] * with_velocity, ins["velocity_n"][0] * with_velocity)
+    for axis in range(2):
+        for state in range(len(cov)):
+            cov[VELOCITY + axis, state] -= swing[axis] * cov[YAW, state]
+        for state in range(len(cov)):
+            cov[state, VELOCITY + axis] -= swing[axis] * cov[state, YAW]
+    set_variance(cov, YAW, variance)
+    for axis in range(2):
+        cov[VELOCITY + axis, YAW] = cov[YAW, VELOCITY + axis] = swing[axis] * variance
+        for other in range(2):
+            cov[VELOCITY + axis, VELOCITY + other] += swing[axis] * swing[other] * variance
+
+
+@kernel
+def _turn_vector(vector: Floats, turn: Quaternion) -> None:
+    put_vector(vector, 0, rotate(turn, vector_at(vector, 0)))
+
+
+@kernel
+def turn_about_up(ins: Record, cov: Floats, angle: float, with_velocity: bool) -> None:
+    """Turn a solution about the vertical. Its errors turn too, as they stem from the sensors."""
+    turn = quat_from_rotvec((0.0, 0.0, angle))
+    put_quat(ins["quat_ns"], 0, multiply(turn, quat_at(ins["quat_ns"], 0)))
+    put_quat(ins["mean_quat_ns"], 0, multiply(turn, quat_at(ins["mean_quat_ns"], 0)))
+    _turn_vector(ins["mean_force_n"], turn)
+    for older in range(HISTORY_TICKS):
+        _turn_vector(ins["past_accel_n"][older], turn)
+        _turn_vector(ins["past_rate_n"][older], turn)
+    if with_velocity:
+        _turn_vector(ins["velocity_n"], turn)
+        _turn_vector(ins["mean_velocity_n"], turn)
+    cos, sin = math.cos(angle), math.sin(angle)
+    for east in range(POSITION, ATTITUDE + 1, 3):
+        for state in range(len(cov)):
+            x, y = cov[east, state], cov[east + 1, state]
+            cov[east, state], cov[east + 1, state] = cos * x - sin * y, sin * x + cos * y
+        for state in range(len(cov)):
+            x, y = cov[state, east], cov[state, east + 1]
+            cov[state, east], cov[state, east + 1] = cos * x - sin * y, sin * x + cos * y

@@ -16,14 +16,14 @@ from imu_cal_nav.geometry.rotations import (
     put_vector,
     quat_at,
     quat_from_rotvec,
-    rotate,
     scaled,
     vector_at,
 )
-from imu_cal_nav.navigation import estimate, layout
+from imu_cal_nav.navigation import estimate
 from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
-from imu_cal_nav.navigation.layout import Record
+from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, VELOCITY
 from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.records import Record
 
 _JITTER = 1e-12  # on the diagonal of a correlation matrix that exact states leave singular
 
@@ -33,7 +33,7 @@ class Tick:
     """What the forward filter did in the tick that ends at a row of the estimates."""
 
     row: int
-    lineage: int
+    lineage: tuple[int, int]  # nothing is smoothed across a change
     transition: Floats
     prior: Floats
     posterior: Floats
@@ -45,30 +45,31 @@ class Tick:
 
 def read_tick(memory: Memory, row: int) -> Tick:
     """Copy the tick that has just ended."""
-    nav, work = memory.navs[NOW, 0], memory.work
-    rate_n = rotate(tuple(nav["quat_ns"].tolist()), tuple(nav["mean_rate_s"].tolist()))
+    slot, work = memory.moments[NOW]["output"]["slot"], memory.work
+    member, cov = memory.members[NOW, slot], memory.covs[NOW, slot]
+    ins, standing = member["ins"], member["standing"]
     return Tick(
         row,
-        int(nav["lineage"]),
+        (int(standing["segment"]), int(standing["breaks"])),
         work[TRANSITION].copy(),
         np.tril(work[PRIOR]) + np.tril(work[PRIOR], -1).T,
-        memory.covs[NOW, 0].copy(),
-        nav["correction"][: work.shape[1]].copy(),
+        cov.copy(),
+        member["errors"]["correction"][: work.shape[1]].copy(),
         work[OUTPUT_SLOPES, :9].copy(),
-        float(nav["state"][memory.model[0]["at_delay"]]),
-        np.concatenate([nav["velocity_n"], nav["past_accel_n"][0], rate_n]),
+        float(ins["state"][memory.constants[0]["layout"]["at_delay"]]),
+        np.concatenate([ins["velocity_n"], ins["past_accel_n"][0], ins["past_rate_n"][0]]),
     )
 
 
 class BackwardPass:
     """Takes blocks from last to first. Rows before a block's first tick wait for the next."""
 
-    def __init__(self, model: Record) -> None:
-        size, count = int(model["size"]), int(model["bias_states"])
-        self._at_delay, self._set_delay = int(model["at_delay"]), float(model["set_delay"])
-        self._bias_slopes = np.eye(6, size, layout.GYRO_BIAS)
-        processes = model["at_bias_process"] + np.arange(count)
-        self._bias_slopes[model["bias_axis"][:count], processes] = model["bias_weight"][:count]
+    def __init__(self, layout: Record) -> None:
+        size, count = int(layout["size"]), int(layout["bias_states"])
+        self._at_delay, self._set_delay = int(layout["at_delay"]), float(layout["set_delay"])
+        self._bias_slopes = np.eye(6, size, GYRO_BIAS)
+        processes = layout["at_bias_process"] + np.arange(count)
+        self._bias_slopes[layout["bias_axis"][:count], processes] = layout["bias_weight"][:count]
         self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
         self._later: tuple[Tick, Floats, Floats] | None = None  # with its error and covariance
 
@@ -98,7 +99,7 @@ class BackwardPass:
                 self._shift(replace(later, delay=tick.delay), end_error),
             )
             # The filter books a velocity correction times the delay's error in the next tick.
-            start[:3] += tick.correction[layout.VELOCITY :][:3] * self._delay_error(error)
+            start[:3] += tick.correction[VELOCITY:][:3] * self._delay_error(error)
             _correct(rows, start, end)
             slopes = self._slopes(tick, self._lead(tick.delay + self._delay_error(error))[1])
             whole = slopes @ cov @ slopes.T

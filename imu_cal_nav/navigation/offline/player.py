@@ -1,11 +1,18 @@
 """Runs chunks of a recording through the engine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from imu_cal_nav.core.samples import ESTIMATE_COLUMNS, Floats, ImuSeries, Stamps, Trajectory
+from imu_cal_nav.core.samples import (
+    ESTIMATE_COLUMNS,
+    ODOM_COLUMNS,
+    Floats,
+    ImuSeries,
+    Stamps,
+    Trajectory,
+)
 from imu_cal_nav.navigation import engine, estimate
 from imu_cal_nav.navigation.memory import Memory
 from imu_cal_nav.navigation.offline.schedule import Schedule
@@ -21,6 +28,13 @@ class Player:
     memory: Memory
     lap: int = 0
     known_ns: int = _BEGINNING  # everything known by then has been handed over
+
+    def play_all(
+        self, chunks: Iterable[ImuSeries], schedule: Schedule
+    ) -> Iterator[tuple[Stamps, Floats]]:
+        """As `play`, over one chunk after another."""
+        for chunk in chunks:
+            yield from self.play(chunk, schedule)
 
     def play(
         self, imu: ImuSeries, schedule: Schedule, pause_each_tick: bool = False
@@ -49,7 +63,17 @@ class Player:
 
 
 def as_trajectory(stamp_ns: Stamps, estimates: Floats) -> Trajectory:
-    """Convert estimates to the trajectory table."""
+    """Convert estimates to the trajectory table, which has no rows without a fix."""
+    placed = estimates[:, estimate.MODE] != estimate.WAITING
+    if not placed.all():
+        stamp_ns, estimates = stamp_ns[placed], estimates[placed]
     table = np.empty((len(estimates), len(ESTIMATE_COLUMNS)))
     estimate.fill_table(estimates, table)
     return Trajectory(stamp_ns, table, ESTIMATE_COLUMNS)
+
+
+def as_odom(stamp_ns: Stamps, estimates: Floats) -> Trajectory:
+    """Convert estimates to the odometry table."""
+    table = np.empty((len(estimates), len(ODOM_COLUMNS)))
+    estimate.fill_odom_table(estimates, table)
+    return Trajectory(stamp_ns, table, ODOM_COLUMNS)

@@ -1,7 +1,7 @@
 """Fuses a whole recording, in bounded memory."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -10,20 +10,25 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, Trajectory, concatenate
-from imu_cal_nav.navigation import engine, layout
+from imu_cal_nav.navigation import engine
+from imu_cal_nav.navigation.aids.declaration import MEASUREMENT
+from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
 from imu_cal_nav.navigation.frames.mounting import with_transforms
-from imu_cal_nav.navigation.layout import Record
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
-from imu_cal_nav.navigation.offline.player import Player, as_trajectory
-from imu_cal_nav.navigation.offline.schedule import Schedule
+from imu_cal_nav.navigation.offline.player import Player, as_odom, as_trajectory
+from imu_cal_nav.navigation.offline.schedule import Schedule, sources_of
+from imu_cal_nav.navigation.offline.smoother import Smoother
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Status, read_status
 from imu_cal_nav.navigation.timing.gnss_clock import on_imu_clock
 from imu_cal_nav.profile.model import Profile
 
 _CHUNK_ROWS = 8192  # its estimates stay in the processor's cache
+_MANY_REJECTED = 0.1  # of the fused fixes
+_NOTABLE_OFFSET_S = 0.5  # a smaller one is estimated
 
 
 class FusionRun:
@@ -49,48 +54,64 @@ class FusionRun:
 
     def chunks(self) -> Iterator[Trajectory]:
         """Yield the trajectory in pieces."""
-        recording = self._recording
-        if recording.fixes is None or not len(recording.fixes):
-            raise InputError(f"{recording.name}: there are no GNSS fixes; give their file or topic")
-        samples = self._samples()
+        if not self._recording.fixes:
+            raise InputError(
+                f"{self._recording.name}: there are no GNSS fixes; give their file or topic, "
+                "or ask for odom alone"
+            )
+        return (track for track, _ in self.pieces(with_odom=False) if track)
+
+    def odom(self) -> Trajectory:
+        """Return base_link in the odom frame, one row per IMU sample. It needs no fix."""
+        return concatenate([odom for _, odom in self.pieces(with_odom=True) if odom])
+
+    def pieces(self, with_odom: bool) -> Iterator[tuple[Trajectory | None, Trajectory | None]]:
+        """Yield pieces of the trajectory and of odom, from one run. odom is never smoothed."""
+        recording, samples = self._recording, self._samples()
         first = next(samples, None)
         if first is None:
             raise InputError(f"{recording.name}: there are no IMU samples")
         frames = (
             first.frame_id,
-            recording.fixes.frame_id,
+            recording.fixes.frame_id if recording.fixes else "",
             getattr(self.settings, "base_link_frame", "base_link"),
         )
         self.settings = with_transforms(self.settings, recording.static_transforms, *frames)
         recording, self.notes = on_imu_clock(recording, self.settings, first)
-        schedule = Schedule(recording, self.settings, causal=not self._smooth)
         # Going back over late measurements costs a copy of the filter each tick.
         delay = self.settings.gnss_delay + max(self.settings.gnss_velocity_delay, 0.0)
         waits = not self._smooth and delay > 0
         timing = self.settings if waits else replace(self.settings, max_latency=0.0)
-        model = build_model(timing, self._profile, schedule.aids)
+        model = build_model(timing, self._profile, sources_of(recording, self.settings))
+        schedule = Schedule(recording, model, timing.max_latency)
         player = Player(allocate(model, logged=True))
+        player.memory.run["keeps_odom"] = with_odom
         self._log.truncate(self._log.seek(0))
         self.__dict__.pop("aid_log", None)
 
-        if self._smooth:
-            from imu_cal_nav.navigation.offline.smoother import smooth, use_hindsight
-
-            use_hindsight(model, self._samples(), schedule)
-            pieces = smooth(player, chain([first], samples), schedule, self._after_pause)
-        else:
-            pieces = self._forward(player, chain([first], samples), schedule)
-        rows = 0
-        for piece in pieces:
-            rows += len(piece)
-            yield piece
-        self._finish(player.memory, first, rows)
+        smoother, rows = Smoother(player, schedule) if self._smooth else None, 0
+        samples = chain([first], samples)
+        forward = smoother.forward(samples) if smoother else player.play_all(samples, schedule)
+        for stamp_ns, estimates in forward:
+            self._after_pause(player.memory)
+            track = None if smoother else as_trajectory(stamp_ns, estimates)
+            rows += len(track or ())
+            yield track, as_odom(stamp_ns, estimates) if with_odom else None
+        for track in smoother.backward() if smoother else ():
+            rows += len(track)
+            yield track, None
+        self._finish(player.memory, model.sources)
+        if not rows and not with_odom:
+            raise InputError(f"{recording.name}: {self._why_no_start(first)}")
+        if not rows and recording.fixes:
+            self.notes.append(f"there is odom alone: {self._why_no_start(first)}")
+        self._add_notes()
 
     @cached_property
     def aid_log(self) -> Record:
-        """Every measurement that was queued, with its outcome, as `layout.MEASUREMENT`."""
+        """Every measurement that was queued, with its outcome, as `MEASUREMENT`."""
         self._log.seek(0)
-        return np.frombuffer(self._log.read(), layout.MEASUREMENT)
+        return np.frombuffer(self._log.read(), MEASUREMENT)
 
     def _samples(self) -> Iterator[ImuSeries]:
         calibration = self._profile.calibration if self._profile else None
@@ -99,34 +120,25 @@ class FusionRun:
                 part = chunk[start : start + _CHUNK_ROWS]
                 yield calibration.correct(part) if calibration else part
 
-    def _forward(
-        self, player: Player, samples: Iterator[ImuSeries], schedule: Schedule
-    ) -> Iterator[Trajectory]:
-        for chunk in samples:
-            for stamp_ns, estimates in player.play(chunk, schedule):
-                self._after_pause(player.memory)
-                if len(stamp_ns):
-                    yield as_trajectory(stamp_ns, estimates)
-
     def _after_pause(self, memory: Memory) -> None:
         if fault := acceleration_fault(memory):
             raise InputError(f"{self._recording.name}: {fault}")
-        tally = memory.tally[0]
+        tally = memory.run[0]["queue"]
         self._log.write(memory.log[: tally["logged"]].view(np.uint8))
         tally["logged"] = 0
 
-    def _finish(self, memory: Memory, first: ImuSeries, rows: int) -> None:
+    def _finish(self, memory: Memory, sources: Sequence[Source]) -> None:
         engine.flush_queue(memory)
         self._after_pause(memory)
-        self.status = read_status(memory, self.settings)
-        self.notes += Checks(memory, self.settings).new_warnings()
-        if not rows:
-            raise InputError(f"{self._recording.name}: {self._why_no_start(first)}")
+        self.status = read_status(memory, sources, self.settings)
+        self.notes += Checks(memory, sources, self.settings).new_warnings()
+
+    def _add_notes(self) -> None:
         if self.status.skipped:
             counts = ", ".join(f"{count} ({why})" for why, count in self.status.skipped.items())
             self.notes.append(f"skipped {counts}")
         fixes = self.status.aids.get("gnss_position")
-        if self.status.resets > 1 or fixes is None or fixes.rejected > 0.1 * fixes.fused:
+        if fixes and (self.status.resets > 1 or fixes.rejected > _MANY_REJECTED * fixes.fused):
             self._note_clock_offset()
         if self.status.mode == "aligning":
             self.notes.append(
@@ -150,7 +162,7 @@ class FusionRun:
         from imu_cal_nav.navigation.offline.clock_offset import estimate_clock_offset
 
         offset = estimate_clock_offset(self._recording)
-        if offset is not None and abs(offset - self.settings.gnss_delay) > 0.5:
+        if offset is not None and abs(offset - self.settings.gnss_delay) > _NOTABLE_OFFSET_S:
             self.notes.append(
                 f"by their motion, fixes are stamped {offset:.1f} s later than the IMU: "
                 f"set gnss_delay: {offset:.2f}"

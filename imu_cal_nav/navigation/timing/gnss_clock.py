@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording
+from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _FIXES = 5
@@ -67,11 +68,11 @@ def on_imu_clock(
     imu_ahead_ns = int(np.median((first.stamp_ns - first.arrival_ns)[:20]))
     for row in np.flatnonzero(fixes.status >= 0)[:50]:
         clock.observe(int(fixes.stamp_ns[row]), int(fixes.arrival_ns[row]) + imu_ahead_ns)
-    for name in ("fixes", "gnss_velocity"):
-        series = getattr(recording, name)
+    for name in {aid.channel.name for aid in AIDS if aid.from_receiver and aid.channel}:
+        series = recording.series(name)
         if series is not None and series.arrival_ns is not None:
             imu_ns = series.arrival_ns + imu_ahead_ns
             stamps = map(clock.mended, map(int, series.stamp_ns), map(int, imu_ns))
             series = replace(series, stamp_ns=np.fromiter(stamps, np.int64, len(series)))
-            recording = replace(recording, **{name: series})
+            recording = recording.with_series({name: series})
     return recording, clock.warnings

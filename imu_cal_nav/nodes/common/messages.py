@@ -1,6 +1,9 @@
 """Ordinary rclpy messages: the fallback for what `cdr.py` writes, with the same arguments."""
 
-from collections.abc import Sequence
+import functools
+import importlib
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 from builtin_interfaces.msg import Time
@@ -9,8 +12,34 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import Header
 
+from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.nodes.common.cdr import ImuSample, Transform
+
+
+def message_class(full_type: str) -> Any:
+    """Return the class of a type such as sensor_msgs/msg/Imu."""
+    package, _, name = full_type.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+@functools.cache
+def field_reader(path: str) -> Callable[[Any], Any]:
+    """Return a function that reads a field by its dotted path."""
+    name, element = split_element(path)
+    read = attrgetter(name)
+    return read if element is None else lambda message: read(message)[element]
+
+
+def write_field(message: Any, path: str, value: Any) -> None:
+    """Set a field by its dotted path, in the type that it has."""
+    name, element = split_element(path)
+    if element is not None:
+        attrgetter(name)(message)[element] = value
+        return
+    parent, _, last = name.rpartition(".")
+    target = attrgetter(parent)(message) if parent else message
+    setattr(target, last, type(getattr(target, last))(value))
 
 
 def stamp_ns_of(message: Any) -> int:

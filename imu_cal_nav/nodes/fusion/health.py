@@ -8,13 +8,14 @@ import numpy as np
 
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation import estimate as est
+from imu_cal_nav.navigation.checks import describe_fault
 from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.navigation.status import AidStatus
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
 from imu_cal_nav.nodes.common.runtime import BaseNode
 
 _MODES = {
-    "waiting": (WARN, "no estimate yet; it needs IMU samples and a valid fix"),
+    "waiting": (WARN, "no place in the map yet; that needs IMU samples and a valid fix"),
     "aligning": (WARN, "the heading is not known yet; move off, or give a hint on initialpose"),
     "aided": (OK, "following GNSS"),
     "coasting": (WARN, "no fix is being fused, so the error grows"),
@@ -66,7 +67,11 @@ def _stds(estimate: Floats, at: int) -> Floats:
 
 
 def _aid_entry(name: str, aid: AidStatus) -> Status:
-    values = {key: value for key, value in vars(aid).items() if key != "reason"}
+    values = {key: value for key, value in vars(aid).items() if key not in ("reason", "fault")}
+    if aid.health == "excluded":
+        return Status(name, WARN, describe_fault(name, aid), values)
+    if aid.fault:
+        values["last fault"] = describe_fault(name, aid)
     if aid.reason:
         return Status(name, WARN, f"rejected: {aid.reason}", values)
     return Status(name, OK, "fused", values)

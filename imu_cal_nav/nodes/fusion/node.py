@@ -10,17 +10,19 @@ from sensor_msgs.msg import NavSatFix, Temperature
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.navigation.aids.receiver import FIXES
+from imu_cal_nav.navigation.estimate import MODE, WAITING
 from imu_cal_nav.navigation.frames.foreign_odom import warm_up_frames
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.mounting import with_transforms
-from imu_cal_nav.navigation.navigator import Navigator
+from imu_cal_nav.navigation.navigator import NodeNavigator
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import Status
 from imu_cal_nav.nodes.common.messages import stamp_ns_of
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
-from imu_cal_nav.nodes.fusion.aids import AidInputs, stds_of, yaw_of_message
+from imu_cal_nav.nodes.fusion.aids import AidInputs, read_message, stds_of, yaw_of_message
 from imu_cal_nav.nodes.fusion.datum import DatumKeeper
 from imu_cal_nav.nodes.fusion.health import Health
 from imu_cal_nav.nodes.fusion.outputs import EstimateOutputs, Throttle
@@ -32,7 +34,7 @@ _HIGHEST_M = 1e5
 
 
 class FusionNode(BaseNode[FusionNodeSettings]):
-    """Publishes an estimate for every IMU sample from the first fix on."""
+    """Publishes odom for every IMU sample, and the pose in map from the first fix on."""
 
     NAME = "fusion"
     SETTINGS = FusionNodeSettings
@@ -44,7 +46,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._profile = (
             load_profile(Path(path).expanduser()) if (path := settings.profile) else None
         )
-        self._navigator = Navigator(settings, self._profile)
+        self._navigator = NodeNavigator(settings, self._profile)
         self._warm_up()
         self._frames = LocalFrames(settings.planar)
         self._imu_frame: str | None = None
@@ -52,6 +54,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._mounted = settings
         self._hint: tuple[float, float] | None = None
         self._estimate: Floats | None = None
+        self._last_ns = 0
         self._temperature = math.nan
         self._output_due = Throttle(settings.output_rate).due
         self._tf_due = Throttle(settings.tf_rate).due
@@ -92,26 +95,29 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         if self.settings.use_imu_orientation and sample.orientation_covariance[0] != -1:
             x, y, z, w = sample.quat_xyzw
             self._navigator.add_imu_orientation(stamp_ns, (w, x, y, z))
-        estimate = self._navigator.add_imu(stamp_ns, sample.gyro, sample.accel, self._temperature)
+        estimate = self._navigator.advance(stamp_ns, sample.gyro, sample.accel, self._temperature)
         if estimate is None:
             return
-        self._estimate, self._hint = estimate, None
-        if not self._frames.advance(stamp_ns, estimate):
+        if stamp_ns < self._last_ns:
             self._tf.forget()
+        self._estimate, self._last_ns = estimate, stamp_ns
+        if self._hint and estimate[MODE] != WAITING:
+            self._hint = None
         output_due, tf_due = self._output_due(stamp_ns), self._tf_due(stamp_ns)
         if output_due or tf_due:
-            self._frames.describe(estimate)
+            self._navigator.describe(self._frames)
         if tf_due:
             self._tf.publish(stamp_ns)
         if output_due:
-            self._outputs.publish(stamp_ns, estimate, in_odom=self._tf.odom_is_known)
+            self._outputs.publish(
+                stamp_ns, estimate, self._navigator.reckoning, self._tf.odom_is_known
+            )
 
     def _on_fix(self, fix: NavSatFix) -> None:
         if self._fix_frame is None:
             self._fix_frame = fix.header.frame_id
             self._mount()
-        known = fix.position_covariance_type != NavSatFix.COVARIANCE_TYPE_UNKNOWN
-        std_enu = stds_of(fix.position_covariance[::4]) if known else (math.nan,) * 3
+        std_enu = read_message(FIXES.messages[0], fix)[1]
         place = fix.latitude, fix.longitude, fix.altitude
         if self._navigator.add_fix(stamp_ns_of(fix), *place, std_enu, fix.status.status):
             height = fix.altitude if abs(fix.altitude) < _HIGHEST_M else 0.0  # NaN too
@@ -147,7 +153,9 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         if not new:
             return
         self._mounted = mounted
-        self._navigator = self._aids.navigator = Navigator(mounted, self._profile)
+        reckoning = self._navigator.reckoning
+        self._navigator = self._aids.navigator = NodeNavigator(mounted, self._profile)
+        self._navigator.reckoning = reckoning
         self._navigator.warm_up()
         if self._hint:
             self._navigator.hint_heading(*self._hint)

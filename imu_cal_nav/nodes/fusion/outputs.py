@@ -9,6 +9,7 @@ from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.outputs import EncodedOutput
 from imu_cal_nav.nodes.common.runtime import BaseNode
@@ -45,19 +46,21 @@ class EstimateOutputs:
         self._imu = _unless_read(node, Imu, "imu/data")
         self._imu_is_ours = True
 
-    def publish(self, stamp_ns: int, estimate: Floats, in_odom: bool) -> None:
+    def publish(self, stamp_ns: int, estimate: Floats, odom: Record, in_odom: bool) -> None:
         """Publish an estimate that the frames have described."""
         frames, encode = self._frames, self._in_map.encode
-        if frames.datum and self._in_map.wanted():
+        if frames.has_map_pose and self._in_map.wanted():
             self._in_map.publish(encode(stamp_ns, self._map, self._base, frames.in_map))
         if in_odom and self._in_odom.wanted():
             self._in_odom.publish(encode(stamp_ns, self._odom, self._base, frames.in_odom))
+        if estimate[est.MODE] == est.WAITING:
+            return
         if self._fix and self._fix.wanted():
             lost = estimate[est.MODE] == est.LOST
             status = NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX
             self._fix.publish(self._fix.encode(stamp_ns, self._base, status, estimate[_FIX_VALUES]))
         if self._imu and self._imu_is_ours and self._imu.wanted():
-            self._imu.publish(self._imu.encode(self._imu_sample(stamp_ns, estimate.tolist())))
+            self._imu.publish(self._imu.encode(self._imu_sample(stamp_ns, estimate.tolist(), odom)))
 
     def check(self) -> None:
         """Keep off imu/data while a driver publishes there, or its readers would get a mixture."""
@@ -66,15 +69,15 @@ class EstimateOutputs:
             if not self._imu_is_ours:
                 self._node.warn(_taken("imu/data", f"{self._imu.topic} has another publisher"))
 
-    def _imu_sample(self, stamp_ns: int, row: list[float]) -> ImuSample:
+    def _imu_sample(self, stamp_ns: int, row: list[float], odom: Record) -> ImuSample:
         w, x, y, z = row[est.QUAT_NB : est.QUAT_NB + 4]
         return ImuSample(
             stamp_ns,
             self._base,
             row[est.RATE_B : est.RATE_B + 3],
             row[est.FORCE_B : est.FORCE_B + 3],
-            _diagonal(self._frames.rate_variance),
-            _diagonal(self._frames.force_variance),
+            _diagonal(odom["rate_variance"]),
+            _diagonal(odom["force_variance"]),
             (x, y, z, w),
             row[est.ATTITUDE_COV : est.ATTITUDE_COV + 9],
         )

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from imu_cal_nav.core.channels import Channel, Topic
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import setting
+from imu_cal_nav.navigation.aids.catalogue import TOPICS
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.nodes.graph import Interface
 
@@ -71,30 +73,16 @@ class FusionNodeSettings(FusionSettings):
             raise InputError(f"datum must begin with a latitude within ±90°, not {self.datum[0]!r}")
 
 
-_TWISTS = "geometry_msgs/TwistStamped or geometry_msgs/TwistWithCovarianceStamped"
+def _aid_interface(topic: Topic, channels: tuple[Channel, ...]) -> Interface:
+    types = dict.fromkeys(message.type for channel in channels for message in channel.messages)
+    return Interface(
+        "in", topic.name, " or ".join(types), " ".join(c.description for c in channels)
+    )
+
+
 INTERFACES = (
     Interface("in", "imu/data_calibrated", "sensor_msgs/Imu", "Rates and specific force."),
-    Interface("in", "gps/fix", "sensor_msgs/NavSatFix", "The antenna's position."),
-    Interface(
-        "in",
-        "gps/vel",
-        _TWISTS,
-        "The antenna's velocity east, north and up. A z of exactly 0 with no variance is unset.",
-    ),
-    Interface(
-        "in",
-        "wheel/odometry",
-        f"nav_msgs/Odometry or {_TWISTS} or std_msgs/Float32 or std_msgs/Float64",
-        "Forward speed in m/s.",
-    ),
-    Interface(
-        "in",
-        "gps/heading",
-        "geometry_msgs/QuaternionStamped or sensor_msgs/Imu",
-        "Yaw of a dual antenna's baseline, counter-clockwise from east.",
-    ),
-    Interface("in", "imu/mag", "sensor_msgs/MagneticField", "With use_magnetometer."),
-    Interface("in", "imu/pressure", "sensor_msgs/FluidPressure", "Static air pressure."),
+    *(_aid_interface(*item) for item in TOPICS.items()),
     Interface(
         "in",
         "imu/temperature",

@@ -94,7 +94,7 @@ class Transforms:
     def _whole_chain(self, stamp_ns: int) -> list[Transform]:
         frames = self._frames
         odometry = Transform(self._odom, self._base, frames.odom_pose)
-        if not frames.datum:
+        if not frames.has_map_pose:
             self._sent_alone.append((stamp_ns + self._offset_ns, float(frames.odom_pose[0])))
             return [odometry]
         link(frames.map_pose, frames.odom_pose, self._map_to_odom)
@@ -104,7 +104,7 @@ class Transforms:
         # The frames were described before this pairing, so they show only the earlier ones.
         self.odom_is_known = self._foreign.paired_ns is not None
         self._foreign.add_ours(stamp_ns)
-        if self._foreign.map_to_odom is None or not self._frames.datum:
+        if self._foreign.map_to_odom is None or not self._frames.has_map_pose:
             return []
         return [Transform(self._map, self._odom, self._foreign.map_to_odom)]
 

@@ -27,7 +27,7 @@ from imu_cal_nav.nodes.common.outputs import LATCHED
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.aids import stds_of
-from imu_cal_nav.recordings.bags.messages import TYPES
+from imu_cal_nav.recordings.bags.messages import types_of
 from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.topics import choose_topic
@@ -93,7 +93,7 @@ class DoctorNode(BaseNode[Settings]):
             named = self._request.options.topic(sensor)
             if sensor in self.topics or named == NO_TOPIC:
                 continue
-            stamped = {kind for kind in TYPES[sensor] if not kind.startswith("std_msgs")}
+            stamped = {kind for kind in types_of(sensor) if not kind.startswith("std_msgs")}
             found = [name for name, types in graph if stamped & set(types)]
             if named and named.strip("/") not in [name.strip("/") for name in found]:
                 continue

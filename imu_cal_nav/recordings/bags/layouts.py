@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import Stamps
 from imu_cal_nav.recordings.bags.storage import Batch, Bytes, Topic, rows_at
@@ -168,5 +169,7 @@ def encode(msgtype: str, count: int, values: Mapping[str, Any]) -> Bytes:
         _column(rows, fields[path])[:] = len(text) + 1
         rows[:, start : start + len(text)] = list(text)
     for path in values.keys() - texts.keys():
-        _column(rows, fields[path])[:] = values[path]
+        name, element = split_element(path)
+        column = _column(rows, fields[name])
+        (column if element is None else column[:, element])[:] = values[path]
     return rows

@@ -5,43 +5,30 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.samples import (
     NS_PER_S,
-    FixSeries,
     Floats,
     ImuSeries,
-    MagneticSeries,
     ScalarSeries,
     Series,
-    VelocitySeries,
 )
 from imu_cal_nav.recordings.bags.layouts import Decoded
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
-from imu_cal_nav.recordings.source import std_from_variance, unknown
+from imu_cal_nav.recordings.channels import channels_of
+from imu_cal_nav.recordings.source import std_from_variance
 
 IMU = "sensor_msgs/msg/Imu"
 FIX = "sensor_msgs/msg/NavSatFix"
-TWIST = "geometry_msgs/msg/TwistStamped"
-TWIST_WITH_COVARIANCE = "geometry_msgs/msg/TwistWithCovarianceStamped"
 ODOMETRY = "nav_msgs/msg/Odometry"
-QUATERNION = "geometry_msgs/msg/QuaternionStamped"
-MAGNETIC_FIELD = "sensor_msgs/msg/MagneticField"
-PRESSURE = "sensor_msgs/msg/FluidPressure"
 TEMPERATURE = "sensor_msgs/msg/Temperature"
 
-TYPES = {
-    "imu": (IMU,),
-    "fix": (FIX,),
-    "velocity": (TWIST, TWIST_WITH_COVARIANCE),
-    "wheel": (
-        *(ODOMETRY, TWIST, TWIST_WITH_COVARIANCE),
-        *("std_msgs/msg/Float32", "std_msgs/msg/Float64"),
-    ),
-    "heading": (QUATERNION, IMU),
-    "magnetic": (MAGNETIC_FIELD,),
-    "pressure": (PRESSURE,),
-    "temperature": (TEMPERATURE,),
-}
+
+def types_of(sensor: str) -> set[str]:
+    """Return the types that a sensor's topic may have, by the word in its --…-topic option."""
+    if sensor in ("imu", "temperature"):
+        return {IMU if sensor == "imu" else TEMPERATURE}
+    return {message.full_type for channel in channels_of(sensor) for message in channel.messages}
 
 
 class Messages:
@@ -59,7 +46,10 @@ class Messages:
             self.stamp_ns = self.arrival_ns if self.unstamped else stamp_ns
 
     def __getitem__(self, path: str) -> Any:
-        return self._decoded.field(path)
+        name, element = split_element(path)
+        return (
+            self._decoded.field(name) if element is None else self._decoded.field(name)[:, element]
+        )
 
     def vector(self, path: str, axes: str = "xyz") -> Floats:
         """Return the components of a vector or quaternion side by side."""
@@ -85,60 +75,21 @@ class Messages:
         return bool(np.any(self.arrival_ns > 1000 * NS_PER_S))
 
 
-def series_of(sensor: str, messages: Messages) -> Any:
-    """Convert messages of one of the sensor's TYPES."""
-    return messages.as_series(*_CONVERTERS[sensor](messages))
+def series_of(sensor: str, messages: Messages) -> dict[str, Any]:
+    """Convert messages of one of the sensor's types, by the name of each channel that they hold."""
+    if sensor == "imu":
+        return {sensor: _imu(messages)}
+    if sensor == "temperature":
+        std = std_from_variance(messages["variance"])
+        return {sensor: messages.as_series(ScalarSeries, messages["temperature"], std)}
+    return {
+        channel.name: messages.as_series(channel.series.of, *layout.read(messages.__getitem__))
+        for channel in channels_of(sensor)
+        if (layout := channel.message(messages.msgtype))
+    }
 
 
-def _imu(m: Messages) -> tuple[Any, ...]:
+def _imu(m: Messages) -> Series:
     quat = m.unless_absent("orientation", "wxyz")
     gyro, accel = m.unless_absent("angular_velocity"), m.unless_absent("linear_acceleration")
-    return ImuSeries, gyro, accel, None, None if np.isnan(quat[:, 0]).all() else quat
-
-
-def _fix(m: Messages) -> tuple[Any, ...]:
-    std = std_from_variance(m["position_covariance"][:, ::4])
-    std[m["position_covariance_type"] == 0] = np.nan
-    status = m["status.status"].astype(np.int8)
-    return FixSeries, m["latitude"], m["longitude"], m["altitude"], std, status
-
-
-def _twist(m: Messages) -> tuple[Floats, Floats]:
-    """Return the linear velocity and its standard deviation."""
-    if m.msgtype == TWIST:
-        return m.vector("twist.linear"), unknown(len(m.stamp_ns), 3)
-    return m.vector("twist.twist.linear"), std_from_variance(m["twist.covariance"][:, :15:7])
-
-
-def _velocity(m: Messages) -> tuple[Any, ...]:
-    return VelocitySeries, *_twist(m)
-
-
-def _wheel(m: Messages) -> tuple[Any, ...]:
-    if m.msgtype.startswith("std_msgs"):
-        return ScalarSeries, m["data"], unknown(len(m.stamp_ns))
-    velocity, std = _twist(m)
-    return ScalarSeries, velocity[:, 0].copy(), std[:, 0].copy()
-
-
-def _heading(m: Messages) -> tuple[Any, ...]:
-    if m.msgtype == IMU:
-        quat = m.unless_absent("orientation", "wxyz")
-        std = std_from_variance(m["orientation_covariance"][:, 8])
-    else:
-        quat, std = m.vector("quaternion", "wxyz"), unknown(len(m.stamp_ns))
-    w, x, y, z = quat.T
-    yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return ScalarSeries, np.where(quat.any(axis=1), yaw, np.nan), std
-
-
-_CONVERTERS: dict[str, Callable[[Messages], tuple[Any, ...]]] = {
-    "imu": _imu,
-    "fix": _fix,
-    "velocity": _velocity,
-    "wheel": _wheel,
-    "heading": _heading,
-    "magnetic": lambda m: (MagneticSeries, m.vector("magnetic_field")),
-    "pressure": lambda m: (ScalarSeries, m["fluid_pressure"], std_from_variance(m["variance"])),
-    "temperature": lambda m: (ScalarSeries, m["temperature"], std_from_variance(m["variance"])),
-}
+    return m.as_series(ImuSeries, gyro, accel, None, None if np.isnan(quat[:, 0]).all() else quat)

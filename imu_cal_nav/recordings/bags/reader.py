@@ -12,14 +12,12 @@ from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
 from imu_cal_nav.recordings.bags.files import open_storages
 from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
-from imu_cal_nav.recordings.bags.messages import TYPES, Messages, series_of
+from imu_cal_nav.recordings.bags.messages import Messages, series_of, types_of
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
-from imu_cal_nav.recordings.source import AID_FIELDS, TRIADS, ImuStream, Request, Source, Thinner
-from imu_cal_nav.recordings.topics import choose_topic, named_topic
+from imu_cal_nav.recordings.channels import declared_topics
+from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source, Thinner
+from imu_cal_nav.recordings.topics import choose_topic, named_topic, topic_of
 
-# The sensor whose neighbouring topics are preferred.
-_DEVICES = {"velocity": "fix", "heading": "fix"}
-_DEVICES |= dict.fromkeys(("magnetic", "pressure", "temperature"), "imu")
 _STANDARD_PACKAGES = (
     *("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "std_msgs/", "tf2_msgs/", "rosgraph_msgs/"),
     *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
@@ -34,19 +32,22 @@ def read_bag(path: Path, request: Request) -> Source:
     bag = _Bag(path, request)
     imu_topics = bag.imu_topics()
     chosen = {"imu": imu_topics[0] if imu_topics else None}
-    wanted = ["temperature", *(AID_FIELDS if request.aids else ())]
+    wanted = [
+        "temperature",
+        *(topic.option for topic in (declared_topics() if request.aids else ())),
+    ]
     for sensor in wanted:
-        beside = chosen.get(_DEVICES.get(sensor, ""))
+        beside = chosen.get(topic_of(sensor).beside)
         chosen[sensor] = bag.choose(sensor, beside.name if beside else "")
     series, transforms = bag.read_whole({s: t for s in wanted if (t := chosen[s])}, request.aids)
-    if (wheel := series.get("wheel")) and not wheel.value.any():
+    if (wheel := series.get("wheel_speed")) and not wheel.value.any():
         request.note(f"{path}: the wheel speed is zero throughout and is not used")
-        del series["wheel"]
+        del series["wheel_speed"]
     names = {topic.name for topic in bag.counts}
     return Source(
         str(path),
         [bag.imu_stream(topic) for topic in imu_topics],
-        {AID_FIELDS[sensor]: found for sensor, found in series.items() if sensor in AID_FIELDS},
+        {name: found for name, found in series.items() if name != "temperature"},
         series.get("temperature"),
         transforms,
         f"no sensor_msgs/Imu among its topics: {_some(names)}"
@@ -85,7 +86,7 @@ class _Bag:
 
     def imu_stream(self, topic: Topic) -> ImuStream:
         def series() -> Iterator[ImuSeries]:
-            return (self._series("imu", topic, batch) for _, batch in self._batches([topic]))
+            return (self._series("imu", topic, batch)["imu"] for _, batch in self._batches([topic]))
 
         first = next(series(), None)
         triads = (
@@ -126,19 +127,20 @@ class _Bag:
                 if topic in static:
                     transforms |= {item.child: item for item in self._transforms(topic, batch)}
                 for sensor in (sensor for sensor in topics if topics[sensor] == topic):
-                    part = self._series(sensor, topic, batch)
+                    found, kept = self._series(sensor, topic, batch), slice(None)
                     if sensor not in ("fix", "velocity"):
-                        part = part[thinners[sensor].keep(part.stamp_ns)]
-                    if len(part):
-                        parts.setdefault(sensor, []).append(part)
-        series = {sensor: concatenate(found) for sensor, found in parts.items()}
+                        kept = thinners[sensor].keep(next(iter(found.values())).stamp_ns)
+                    for name, part in found.items():
+                        if len(part := part[kept]):
+                            parts.setdefault(name, []).append(part)
+        series = {name: concatenate(pieces) for name, pieces in parts.items()}
         return series, tuple(transforms.values())
 
     def _candidates(self, sensor: str) -> dict[str, Topic]:
         return {
             topic.name: topic
             for topic in self.counts
-            if topic.msgtype in TYPES[sensor] and topic.encoding in ("cdr", "ros1")
+            if topic.msgtype in types_of(sensor) and topic.encoding in ("cdr", "ros1")
         }
 
     def _batches(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, Batch]]:

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from imu_cal_nav.core.channels import Topic, on_common_stamps
 from imu_cal_nav.core.errors import InputError, require
 from imu_cal_nav.core.files import atomic_path
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Series, Trajectory
 from imu_cal_nav.recordings.bags import messages as types
 from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, encode, typestore
+from imu_cal_nav.recordings.channels import channels_of, declared_topics
 from imu_cal_nav.recordings.poses import LocalPoses
 
 _STORAGES = {".mcap": "MCAP", ".db3": "SQLITE3"}
@@ -24,7 +26,7 @@ _STD_COLUMNS = {
 }
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """Messages of one topic: their stamps and their other fields by dotted path."""
 
     topic: str
@@ -33,23 +35,44 @@ class _Part(NamedTuple):
     frame_id: str  # unless the series has its own
     fields: dict[str, Any]
 
+    def rows(self, rows: Any) -> "Part":
+        """Select messages."""
+        fields = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in self.fields.items()}
+        return self._replace(series=self.series[rows], fields=fields)
+
 
 def write_recording_bag(path: Path, recording: Recording) -> None:
     """Write every sensor of a recording on the topics that the nodes use."""
-    aids = {name: getattr(recording, name) for name in _AID_PARTS}
-    aids = {name: s[np.argsort(_arrivals(s), kind="stable")] for name, s in aids.items() if s}
+    aids = [_in_order(part) for topic in declared_topics() if (part := aid_part(recording, topic))]
     with _bag(path) as bag:
         for index, chunk in enumerate(filter(len, recording.imu_chunks())):
             if index == 0 and recording.static_transforms:
-                start = min(int(_arrivals(series)[0]) for series in (chunk, *aids.values()))
+                start = min(int(_arrivals(s)[0]) for s in (chunk, *(part.series for part in aids)))
                 bag.write_static_transforms(recording, start)
-            parts = list(_imu_parts(chunk))
-            for name, series in aids.items():
-                due = int(np.searchsorted(_arrivals(series), _arrivals(chunk)[-1], side="right"))
-                parts.append(_AID_PARTS[name](series[:due]))
-                aids[name] = series[due:]
-            bag.write(parts)
-        bag.write([_AID_PARTS[name](series) for name, series in aids.items()])
+            due = [
+                np.searchsorted(_arrivals(p.series), _arrivals(chunk)[-1], "right") for p in aids
+            ]
+            bag.write(
+                [*_imu_parts(chunk), *(p.rows(slice(n)) for p, n in zip(aids, due, strict=True))]
+            )
+            aids = [part.rows(slice(count, None)) for part, count in zip(aids, due, strict=True)]
+        bag.write(aids)
+
+
+def aid_part(recording: Recording, topic: Topic) -> Part | None:
+    """Return what a recording has for one device's topic, in the type that is written."""
+    if not (found := on_common_stamps(recording, declared_topics()[topic])):
+        return None
+    lead, readings = found
+    fields: dict[str, Any] = {}
+    for channel, (values, std) in readings.items():
+        fields |= channel.messages[0].fields(values, std)
+    full_type = next(iter(readings)).messages[0].full_type
+    return Part(f"/{topic.name}", full_type, lead, topic.frame, fields)
+
+
+def _in_order(part: Part) -> Part:
+    return part.rows(np.argsort(_arrivals(part.series), kind="stable"))
 
 
 def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
@@ -65,8 +88,15 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
             world_to_body = poses.level_attitude(chunk).inv()
             rotation = world_to_body.as_matrix()
             twist_covariance = np.zeros((len(chunk), 6, 6))
+            # An error of yaw turns the velocity in the body. A table has no correlations, so the
+            # two errors count as independent, which errs on the wide side.
+            swing = world_to_body.apply(
+                np.cross([0, 0, 1], chunk.select("vel_e", "vel_n", "vel_u"))
+            )
+            causes = np.dstack([rotation, swing])
+            sizes = np.column_stack([std["velocity"], np.radians(std["angle"][:, 2]).clip(max=1)])
             twist_covariance[:, :3, :3] = np.einsum(
-                "nij,nj,nkj->nik", rotation, np.nan_to_num(std["velocity"]) ** 2, rotation
+                "nij,nj,nkj->nik", causes, np.nan_to_num(sizes) ** 2, causes
             )
             odometry = {
                 "child_frame_id": "base_link",
@@ -81,12 +111,12 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
                 ),
                 "twist.covariance": twist_covariance.reshape(-1, 36),
             }
-            lat, lon, alt = chunk.select("lat", "lon", "alt").T
-            fix = _fix_fields(lat, lon, alt, std["position"])
+            place = np.column_stack([chunk.select("lat", "lon", "alt"), np.zeros(len(chunk))])
+            fix = channels_of("fix")[0].messages[0].fields(place, std["position"])
             bag.write(
                 [
-                    _Part("/odometry/filtered", types.ODOMETRY, chunk, "map", odometry),
-                    _Part("/gps/filtered", types.FIX, chunk, "base_link", fix),
+                    Part("/odometry/filtered", types.ODOMETRY, chunk, "map", odometry),
+                    Part("/gps/filtered", types.FIX, chunk, "base_link", fix),
                 ]
             )
 
@@ -96,7 +126,7 @@ class _Bag:
         self._writer, self._place = writer, place
         self._connections: dict[str, Any] = {}
 
-    def write(self, parts: Sequence[_Part]) -> None:
+    def write(self, parts: Sequence[Part]) -> None:
         """Write the parts, merged in the order of their arrival."""
         entries = []
         for topic, msgtype, series, frame_id, fields in parts:
@@ -184,11 +214,11 @@ def _axes(path: str, values: Floats, axes: str = "xyz") -> dict[str, Any]:
     return {f"{path}.{axis}": column for axis, column in zip(axes, values.T, strict=True)}
 
 
-def _diagonal(std: Floats, size: int | None = None) -> Floats:
+def _diagonal(std: Floats) -> Floats:
     """Return covariances by rows. ROS writes an unknown one as zero."""
-    size = size or std.shape[1]
+    size = std.shape[1]
     covariance = np.zeros((len(std), size * size))
-    covariance[:, :: size + 1][:, : std.shape[1]] = np.nan_to_num(std) ** 2
+    covariance[:, :: size + 1] = np.nan_to_num(std) ** 2
     return covariance
 
 
@@ -196,17 +226,7 @@ def _optional(chunk: Trajectory, name: str) -> Floats:
     return chunk.column(name) if name in chunk.columns else np.full(len(chunk), np.nan)
 
 
-def _fix_fields(lat: Floats, lon: Floats, alt: Floats, std: Floats) -> dict[str, Any]:
-    return {
-        "latitude": lat,
-        "longitude": lon,
-        "altitude": alt,
-        "position_covariance": _diagonal(std),
-        "position_covariance_type": np.where(np.isnan(std).all(axis=1), 0, 2),  # diagonal known
-    }
-
-
-def _imu_parts(imu: ImuSeries) -> Iterator[_Part]:
+def _imu_parts(imu: ImuSeries) -> Iterator[Part]:
     quat = np.full((len(imu), 4), np.nan) if imu.quat_wxyz is None else imu.quat_wxyz
     fields: dict[str, Any] = {}
     for path, values, axes in (
@@ -218,62 +238,9 @@ def _imu_parts(imu: ImuSeries) -> Iterator[_Part]:
         neutral = [float(axis == "w") for axis in axes]
         fields |= _axes(path, np.where(absent, neutral, values), axes)
         fields[f"{path}_covariance"] = np.where(absent & (np.arange(9) == 0), -1.0, 0.0)
-    yield _Part("/imu/data_raw", types.IMU, imu, "imu_link", fields)
+    yield Part("/imu/data_raw", types.IMU, imu, "imu_link", fields)
     if imu.temperature is not None:
         changed = np.diff(imu.temperature, prepend=np.nan) != 0
         warm = imu[changed & np.isfinite(imu.temperature)]
         fields = {"temperature": warm.temperature}
-        yield _Part("/imu/temperature", types.TEMPERATURE, warm, "imu_link", fields)
-
-
-def _fix_part(fixes: Any) -> _Part:
-    fields = _fix_fields(fixes.lat_deg, fixes.lon_deg, fixes.alt, fixes.std_enu)
-    return _Part("/gps/fix", types.FIX, fixes, "gps", fields | {"status.status": fixes.status})
-
-
-def _velocity_part(velocity: Any) -> _Part:
-    fields = _axes("twist.twist.linear", velocity.velocity_enu)
-    fields["twist.covariance"] = _diagonal(velocity.std_enu, 6)
-    return _Part("/gps/velocity", types.TWIST_WITH_COVARIANCE, velocity, "gps", fields)
-
-
-def _wheel_part(speed: Any) -> _Part:
-    fields = {
-        "child_frame_id": "base_link",
-        "pose.pose.orientation.w": 1.0,
-        "twist.twist.linear.x": speed.value,
-        "twist.covariance": _diagonal(speed.std[:, None], 6),
-    }
-    return _Part("/wheel/odometry", types.ODOMETRY, speed, "odom", fields)
-
-
-def _heading_part(heading: Any) -> _Part:
-    absent = np.where(np.arange(9) == 0, -1.0, 0.0)
-    fields = {
-        "orientation.w": np.cos(heading.value / 2),
-        "orientation.z": np.sin(heading.value / 2),
-        "orientation_covariance": _diagonal(np.outer(heading.std, (0, 0, 1))),
-        "angular_velocity_covariance": absent,
-        "linear_acceleration_covariance": absent,
-    }
-    return _Part("/gps/heading", types.IMU, heading, "gps", fields)
-
-
-def _magnetic_part(field: Any) -> _Part:
-    fields = _axes("magnetic_field", field.field_tesla)
-    return _Part("/imu/mag", types.MAGNETIC_FIELD, field, "imu_link", fields)
-
-
-def _pressure_part(pressure: Any) -> _Part:
-    fields = {"fluid_pressure": pressure.value, "variance": np.nan_to_num(pressure.std) ** 2}
-    return _Part("/imu/pressure", types.PRESSURE, pressure, "imu_link", fields)
-
-
-_AID_PARTS = {
-    "fixes": _fix_part,
-    "gnss_velocity": _velocity_part,
-    "wheel_speed": _wheel_part,
-    "heading": _heading_part,
-    "magnetic_field": _magnetic_part,
-    "pressure": _pressure_part,
-}
+        yield Part("/imu/temperature", types.TEMPERATURE, warm, "imu_link", fields)

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.channels import Channel
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
     FixSeries,
     Floats,
-    MagneticSeries,
     ScalarSeries,
+    Series,
     Stamps,
     VelocitySeries,
 )
 from imu_cal_nav.recordings import units
+from imu_cal_nav.recordings.channels import declared_channels
 from imu_cal_nav.recordings.options import NO_TOPIC
 from imu_cal_nav.recordings.source import Thinner, std_from_variance, unknown
 from imu_cal_nav.recordings.tables.clock import find_clock
@@ -27,12 +29,6 @@ _FIX_EXTRAS = (
     *("var_e", "var_n", "var_u", "covariance_type", "status", "fix_type", "quality"),
 )
 _VELOCITY_EXTRAS = ("vel_u", "vel_d", "std_vel_e", "std_vel_n", "std_vel_u")
-# Field of Recording: option, column, column of its standard deviation.
-_SCALARS = {
-    "wheel_speed": ("wheel", "wheel_speed", "std_wheel_speed"),
-    "heading": ("heading", "heading_enu", "std_heading"),
-    "pressure": ("pressure", "pressure", "std_pressure"),
-}
 # Without a unit, the Earth's field and atmosphere tell it: the usual size, and the factors in use.
 _BY_SIZE = {
     "magnetic": (5e-5, (1, 1e-4, 1e-6, 1e-7, 1e-9)),
@@ -91,7 +87,7 @@ class _Rows:
 
 
 def table_aids(columns: Columns, beside_imu: bool) -> dict[str, Any]:
-    """Return the aids that the table holds, by their field in Recording."""
+    """Return the aids that the table holds, by the name of their channel."""
     aids: dict[str, Any] = {}
     if position := columns.find(("lat", "lon"), "fix"):
         aids["fixes"] = _fixes(_Rows(columns, position, _FIX_EXTRAS, "fix", beside_imu), columns)
@@ -112,21 +108,26 @@ def table_aids(columns: Columns, beside_imu: bool) -> dict[str, Any]:
     if twist := columns.exported_twist("wheel"):
         rows = _Rows(columns, twist[:1], (), "other", beside_imu=False)
         aids["wheel_speed"] = ScalarSeries(rows.stamps, *rows.stack("twist_x", "std_twist").T)
-    for name, (sensor, role, std_role) in _SCALARS.items():
-        if found := columns.find((role,), sensor):
-            # A wheel that stands still reads the same on every row, and each reading counts.
-            rows = _Rows(columns, found, (std_role,), "other", beside_imu and sensor != "wheel")
-            scale = np.pi / 180 if name == "heading" else 1.0
-            if name == "pressure" and not columns.unit(found[0]):
-                scale = _factor_by_size("pressure", rows.raw(role), columns)
-            aids[name] = ScalarSeries(rows.stamps, *(rows.stack(role, std_role) * scale).T)
-    if found := columns.find(("mx", "my", "mz"), "magnetic"):
-        rows = _Rows(columns, found, (), "other", beside_imu)
-        field = np.column_stack([rows.raw(role) for role in rows.indices])
-        stated = units.factor("magnetic", columns.unit(found[0]))
-        scale = stated or _factor_by_size("magnetic", np.linalg.norm(field, axis=1), columns)
-        aids["magnetic_field"] = MagneticSeries(rows.stamps, field * scale)
+    for channel in declared_channels():
+        names = [column.name for column in channel.columns]
+        if names and (found := columns.find(names, channel.topic.option)):
+            aids[channel.name] = _declared(channel, columns, found, beside_imu)
     return {name: series for name, series in aids.items() if series is not None and len(series)}
+
+
+def _declared(channel: Channel, columns: Columns, found: list[int], beside_imu: bool) -> Series:
+    """Read the columns that an aid declares."""
+    names, quantity = [column.name for column in channel.columns], channel.columns[0].quantity
+    std_names = [column.std for column in channel.columns]
+    held = beside_imu and not channel.repeats_count
+    rows = _Rows(columns, found, list(filter(None, std_names)), "other", held)
+    scale: Any = np.array([column.to_si for column in channel.columns])
+    if quantity in _BY_SIZE and units.factor(quantity, columns.unit(found[0])) is None:
+        values = np.column_stack([rows.raw(name) for name in names])
+        scale = _factor_by_size(quantity, np.linalg.norm(values, axis=1), columns)
+    else:
+        values = rows.stack(*names)
+    return channel.series.of(rows.stamps, values * scale, rows.stack(*std_names) * scale)
 
 
 def table_temperature(columns: Columns) -> ScalarSeries | None:

@@ -28,7 +28,7 @@ class Columns:
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.request = table, request
         self.names = self._chosen_names()
-        self._columns = [recognise(name) for name in self.names]
+        self._columns = [recognise(name, request.aids) for name in self.names]
         if all(self.indices(axis) for axis in "xyz"):
             self._name_bare_axes()
 
@@ -223,7 +223,7 @@ class Columns:
 def _roles(names: list[str]) -> set[str]:
     roles = set()
     for name in names:
-        column = recognise(name)
+        column = recognise(name) or recognise(name, with_aids=True)
         if column is None and name not in _SKIP:
             raise InputError(
                 f"--columns: '{name}' is no known column; use t, gx, gy, gz, ax, ay, az, "

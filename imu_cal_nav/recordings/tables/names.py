@@ -6,6 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from imu_cal_nav.recordings import units
+from imu_cal_nav.recordings.channels import declared_channels
 
 
 class Column(NamedTuple):
@@ -98,16 +99,24 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z\d])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _LONGEST_NAME = 200
 
 
+def _declared_roles() -> list[tuple[str, str, str]]:
+    """Return the aids' columns that have no other spellings. Longer names come first."""
+    columns = [column for channel in declared_channels() for column in channel.columns]
+    names = {n: column.quantity for column in columns for n in (column.std, column.name) if n}
+    known = {role for role, _, _ in _ROLES}
+    return [(n, names[n], n) for n in sorted(names.keys() - known, key=len, reverse=True)]
+
+
 @functools.cache
-def _patterns() -> list[tuple[str, str, re.Pattern[str]]]:
+def _patterns(with_aids: bool) -> list[tuple[str, str, re.Pattern[str]]]:
     return [
         (role, quantity, re.compile(rf"(?<![^_])(?:{pattern})(?![^_])"))
-        for role, quantity, pattern in _ROLES
+        for role, quantity, pattern in (*(_declared_roles() if with_aids else ()), *_ROLES)
     ]
 
 
 @functools.lru_cache(maxsize=4096)
-def recognise(name: str) -> Column | None:
+def recognise(name: str, with_aids: bool = False) -> Column | None:
     """Return what a column of that name holds, or None if it is nothing that is read."""
     if len(name) > _LONGEST_NAME:
         return None
@@ -117,7 +126,7 @@ def recognise(name: str) -> Column | None:
     text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", text))
     for spaced in dict.fromkeys((_CAMEL_HUMP.sub("_", text), text)):
         words = re.sub(r"[\W_]+", "_", spaced.lower()).strip("_")
-        for role, quantity, pattern in _patterns():
+        for role, quantity, pattern in _patterns(with_aids):
             for match in pattern.finditer(words):
                 prefix, suffix = words[: match.start()], words[match.end() + 1 :]
                 suffix = suffix.removeprefix("in_")

@@ -1,0 +1,59 @@
+"""The height of the GNSS antenna. It is doubted apart from the position, as it errs more often."""
+
+import math
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.navigation.aids.declaration import (
+    DROPPED,
+    HEIGHT,
+    Aid,
+    Given,
+    Setup,
+)
+from imu_cal_nav.navigation.aids.receiver import (
+    FIX_NOISE,
+    FIX_RECORD,
+    FIXES,
+    add_receiver_states,
+    linearise_fix,
+    prepare_fix,
+)
+from imu_cal_nav.navigation.records import Record
+
+_UP = 2
+
+
+def _configure(setup: Setup) -> None:
+    add_receiver_states(setup)
+    setup.own["accept_unknown_status"] = setup.settings.accept_unknown_status
+    setup.set_std(2 * setup.settings.gnss_default_std, setup.settings.gnss_min_std)
+
+
+@kernel
+def _prepare(own: Record, previous: Record, fix: Record) -> None:
+    prepare_fix(own, previous, fix)
+    fix["std"][0] = fix["std"][_UP]
+    if math.isnan(fix["value"][_UP]):
+        fix["fault"] = DROPPED
+
+
+@kernel
+def _linearise(own: Record, given: Given, fix: Record, rows: Record) -> None:
+    linearise_fix(given, fix, rows, _UP, 1)
+
+
+AID = Aid(
+    name="gnss_height",
+    description="The antenna's height, where a fix has one.",
+    rows=("up (m)",),
+    linearise=_linearise,
+    record=FIX_RECORD,
+    configure=_configure,
+    channel=FIXES,
+    prepare=_prepare,
+    least_interval=0.04,
+    compared=3,
+    from_receiver=True,
+    observes=HEIGHT,
+    noise=FIX_NOISE,
+)

@@ -1,0 +1,93 @@
+"""The one path of every measurement: linearise, compare, judge, update, learn."""
+
+import math
+
+from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.navigation.aids.declaration import FUSED, PLACE, REJECTED, Given
+from imu_cal_nav.navigation.aids.dispatch import linearise
+from imu_cal_nav.navigation.inertial.kalman import AT_REST, MAX_ROWS, begin, update
+from imu_cal_nav.navigation.integrity.gating import SOFT_LIMIT, add_surprise, compare, count
+from imu_cal_nav.navigation.integrity.health import judge, span_of
+from imu_cal_nav.navigation.integrity.recovery import FAULT_ONSET, price_of_exclusion
+from imu_cal_nav.navigation.integrity.source_noise import apply_noise, learn_misfit, learn_noise
+from imu_cal_nav.navigation.records import Record
+
+_FRESH_EVIDENCE_S = 0.5  # readings closer than this share their errors, and so their say
+
+
+@kernel
+def apply_source(
+    hypothesis: Record,
+    cov: Floats,
+    plan: Record,
+    layout: Record,
+    tick: Record,
+    reading: Record,
+    rows: Record,
+    informative: bool,
+) -> None:
+    """Put one reading, or one tick of an assumption, to a hypothesis.
+
+    Unless the motion is `informative`, only a rejection counts as evidence.
+    """
+    ins, scene, errors = hypothesis["ins"], hypothesis["scene"], hypothesis["errors"]
+    source = hypothesis["sources"][reading["source"]]
+    status, health, noise = source["status"], source["health"], source["noise"]
+    begin(rows, len(cov))
+    given = Given(ins, layout, tick, scene, status)
+    linearise(plan["aid"], plan["instance"], hypothesis["own"], (given, reading, rows))
+    if not _has_rows(rows):
+        return
+    apply_noise(noise, plan, ins["state"], rows)
+    compare(status, rows, errors, cov, plan["gate"])
+    was_excluded = health["excluded"] and not health["stale"]
+    fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf)
+    _weigh(hypothesis, plan, source, reading, was_excluded, informative)
+    count(status, fused, ins["time"])
+    status["motion"] = rows["motion"]
+    if fused:
+        update(rows, errors, cov, max(1.0, status["sigmas"] / SOFT_LIMIT) ** 2)
+        if rows["motion"] == AT_REST:
+            scene["at_rest"], scene["models_apply"] = True, False
+    if tick["stalled_s"] == 0 and not health["excluded"]:
+        if plan["assumption"] and scene["aligned"] and scene["aided"]:
+            learn_misfit(noise, status, rows)
+        elif fused and not (plan["assumption"] or reading["repeated"]):
+            learn_noise(noise, plan, status, rows, reading, scene["speed_measured"])
+    reading["outcome"] = FUSED if fused else REJECTED
+    for row in range(MAX_ROWS):
+        reading["innovation"][row] = status["innovation"][row]
+        reading["innovation_std"][row] = status["innovation_std"][row]
+
+
+@kernel
+def _has_rows(rows: Record) -> bool:
+    found = False
+    for row in range(MAX_ROWS):
+        found = found or not math.isnan(rows["residual"][row])
+    return found
+
+
+@kernel
+def _weigh(
+    hypothesis: Record,
+    plan: Record,
+    source: Record,
+    reading: Record,
+    was_excluded: bool,
+    informative: bool,
+) -> None:
+    """A hypothesis pays for a source that it uses by the misfit, and otherwise by the time."""
+    standing, scene = hypothesis["standing"], hypothesis["scene"]
+    status, health, span = source["status"], source["health"], span_of(reading)
+    if health["stale"]:
+        return
+    if was_excluded:
+        vouched = scene["speed_measured"] if plan["observes"] == PLACE else scene["aided"]
+        standing["penalty"] += span * price_of_exclusion(plan, source, vouched or scene["at_rest"])
+        return
+    if health["excluded"]:
+        standing["penalty"] += FAULT_ONSET
+    if plan["evidence"] > 0 and (informative or status["test_ratio"] > 1):
+        add_surprise(status, plan["gate"], plan["evidence"] * min(span / _FRESH_EVIDENCE_S, 1.0))
