@@ -10,6 +10,7 @@ _MODULES = (
     "gnss_height",
     "gnss_velocity",
     "wheel_speed",
+    "wheel_yaw_rate",
     "heading",
     "imu_orientation",
     "magnetometer",
