@@ -20,6 +20,7 @@ from imu_cal_nav.navigation.inertial.process_noise import (
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.alignment import (
     motion_is_telling,
+    mounting_is_in_doubt,
     note_heading,
     penalise_reversing,
     respread_if_lost,
@@ -30,7 +31,11 @@ from imu_cal_nav.navigation.integrity.bank import NOBODY, Bank, promote, sum_up,
 from imu_cal_nav.navigation.integrity.driver import apply_source
 from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
 from imu_cal_nav.navigation.integrity.recovery import note_takeover, start_rivals
-from imu_cal_nav.navigation.integrity.scene import survey_motion, survey_sources
+from imu_cal_nav.navigation.integrity.scene import (
+    note_velocity_known,
+    survey_motion,
+    survey_sources,
+)
 from imu_cal_nav.navigation.integrity.source_noise import note_quality, step_slow_error
 from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.records import Record
@@ -43,7 +48,8 @@ SETTLE_TICKS = 5  # the filter starts anew in each, as the average of gravity im
 def run_tick(memory: Memory, number: int) -> None:
     """Bring the present bank, whose samples are integrated, through the end of a tick."""
     constants, plans, moment = memory.constants[0], memory.plans, memory.moments[NOW]
-    tick, vehicle = memory.ticks[number % len(memory.ticks)], constants["vehicle"]
+    tick = memory.ticks[number % len(memory.ticks)]
+    layout, vehicle = constants["layout"], constants["vehicle"]
     summary, alignment, recovery = moment["summary"], moment["alignment"], moment["recovery"]
     bank = Bank(summary, memory.members[NOW], memory.covs[NOW], memory.births)
     broken = not math.isfinite(bank.members[0]["ins"]["place"][0] + summary["heading_variance"])
@@ -56,11 +62,10 @@ def run_tick(memory: Memory, number: int) -> None:
     first, end = _prepare_bank(memory, bank, number)
     due = memory.queue[first:end]
     telling = motion_is_telling(bank, vehicle, tick)
-    if telling and alignment["mounting_open"] and number > SETTLE_TICKS:
-        before = summary["count"]
-        spread_mountings(bank, vehicle, 0)
-        alignment["mounting_tried"] = summary["count"] > before
-        alignment["mounting_open"] = not alignment["mounting_tried"]
+    if number > SETTLE_TICKS and mounting_is_in_doubt(bank, alignment, vehicle, telling):
+        end = 1 if alignment["mounting_tried"] else summary["count"]
+        spread_mountings(bank, layout, memory.start_cov, 0, end)
+        alignment["mounting_tried"] = True
 
     # The one that is output goes last, so that the log and the scratch planes hold its figures.
     shown = shown_slot(memory)
@@ -77,17 +82,15 @@ def run_tick(memory: Memory, number: int) -> None:
     take_evidence(bank, len(plans))
     promote(bank)
     note_takeover(bank, recovery, plans)
-    start_rivals(bank, recovery, alignment, plans, memory.start_cov, vehicle, tick)
-    respread_if_lost(bank, alignment)
+    start_rivals(bank, recovery, alignment, plans, memory.start_cov, constants, tick)
+    respread_if_lost(bank, layout, alignment)
     thin(bank)
     sum_up(bank)
     note_heading(bank, alignment, telling)
     for index in range(summary["count"]):
-        open_tick(bank.members[index]["ins"], constants["layout"])
+        open_tick(bank.members[index]["ins"], layout)
     shown = moment["output"]["slot"] = shown_slot(memory)
-    describe_uncertainty(
-        moment, bank.members[shown], bank.covs[shown], constants["layout"], memory.work
-    )
+    describe_uncertainty(moment, bank.members[shown], bank.covs[shown], layout, memory.work)
 
 
 @kernel
@@ -127,7 +130,7 @@ def _prepare_bank(memory: Memory, bank: Bank, number: int) -> tuple[int, int]:
     if tied and alignment["yaw_arbitrary"]:
         alignment["yaw_arbitrary"] = False
         for slot in range(bank.summary["count"]):
-            spread_headings(bank, slot)
+            spread_headings(bank, memory.constants[0]["layout"], slot)
     return first, end
 
 
@@ -159,7 +162,7 @@ def _predict(
         step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
     allow_for_missed_motion(ins, errors, layout, tick)
     scene["velocity_known"] &= tick["gap"] == 0
-    yaw_observable = telling or scene["aligned"] or scene["speed_measured"]
+    yaw_observable = telling or scene["aligned"] or not scene["placed"]
     predict(ins, errors, cov, layout, noise, yaw_observable, memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
     add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
@@ -201,5 +204,6 @@ def _filter(
             not scene["at_rest"],
         )
     feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
+    note_velocity_known(scene, ins, cov)
     for delay in range(layout["at_delay"], layout["at_delay"] + 2):
         ins["state"][delay] = min(max(ins["state"][delay], -MAX_DELAY_S), MAX_DELAY_S)

@@ -30,4 +30,5 @@ VEHICLE_PRIORS = {
     "multirotor": Vehicle(0.1, 0.2, _TONES, flies=True),
     "plane": Vehicle(0.2, 0.35, _TONES, flies=True),
     "free": Vehicle(0.3, 0.2, _SHOCKS),
+    "omni": Vehicle(0.5, 0.12, _SHOCKS, wheeled=True),
 }

@@ -11,6 +11,8 @@ _MODULES = (
     "gnss_velocity",
     "wheel_speed",
     "wheel_yaw_rate",
+    "wheel_side_speed",
+    "odometry",
     "heading",
     "imu_orientation",
     "magnetometer",

@@ -93,6 +93,7 @@ class Noise:
     first: float = 1.0
     # Part of the error is Gauss-Markov over this time, and is given states.
     slow_s: float = 0.0
+    slow_rows: int = 0  # from the first on
     # For a vehicle model: the ticks for which a misfit of each row lasts.
     misfit_ticks: tuple[float, ...] = ()
 

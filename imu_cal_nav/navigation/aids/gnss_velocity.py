@@ -52,6 +52,9 @@ _LEAST_STD = 0.01  # m/s
 _SMOOTHING_S = 0.05  # receivers smooth their velocity, which costs most in hard acceleration
 _REVEALING_ACCEL = 0.3  # m/s²: less is mostly noise, and would teach a false delay
 _HOLDING_SPEED = 2.0  # m/s: receivers hold their last course only below about this
+_STANDING_SPEED = 0.25  # m/s: a receiver at rest reads up to this
+_ERROR_S = 2.0  # correlation time of its error
+_LEAST_WHITE = 0.04
 _SAME_COURSE = 1e-3  # m/s across the last course, which rounding explains
 
 
@@ -128,7 +131,10 @@ def _prepare(own: Record, previous: Record, reading: Record) -> None:
 @kernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout, scene = given.ins, given.layout, given.scene
-    if not scene["placed"]:
+    # With its course held, a receiver says only how slow the vehicle is.
+    held, speed = reading["derived"][0] > 0, math.hypot(reading["value"][0], reading["value"][1])
+    standing = held and speed < _STANDING_SPEED
+    if not scene["placed"] or (standing and scene["speed_measured"]):
         return
     state, at_delay = ins["state"], layout["at_delay"]
     age = ins["time"] - reading["time"] + state[at_delay] + state[at_delay + 1]
@@ -142,9 +148,11 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
         if math.isnan(reading["value"][axis]):
             continue
         along, slopes = unit(axis), rows["jacobian"][axis]
-        rows["residual"][axis] = reading["value"][axis] - ins["velocity_n"][axis] - change[axis]
+        unknown = standing and axis < 2
+        measured = 0.0 if unknown else reading["value"][axis]
+        rows["residual"][axis] = measured - ins["velocity_n"][axis] - change[axis]
         rows["stated"][axis] = reading["std"][axis] ** 2
-        rows["extra"][axis] = (_SMOOTHING_S * norm(accel)) ** 2
+        rows["extra"][axis] = (_SMOOTHING_S * norm(accel)) ** 2 + unknown * speed**2
         rows["slack"] = max(rows["slack"], rows["stated"][axis])
         slopes[VELOCITY + axis] = 1.0
         if revealing and scene["aligned"]:
@@ -153,7 +161,7 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
             rows["extra"][axis] += scene["delay_variance"] * accel[axis] ** 2
         add_to_row(rows, axis, ATTITUDE, cross(tilt_lever, along))
         add_to_row(rows, axis, layout["at_lever_arm"], rotate(quat_bn, cross(along, rate_n(ins))))
-    rows["stale"] = reading["derived"][0] > 0
+    rows["stale"] = held and not standing
 
 
 def _estimates(found: Found) -> dict[str, Estimated]:
@@ -177,7 +185,7 @@ AID = Aid(
     from_receiver=True,
     needs_fix=True,
     observes=EARTH_VELOCITY,
-    noise=Noise(least=0.04, most=100.0),
+    noise=Noise(least=_LEAST_WHITE, most=100.0, slow_s=_ERROR_S, slow_rows=2),
     estimates=_estimates,
     wrong_size="the GNSS velocity reads {size:.3g} m/s: have its driver give m/s",
 )

@@ -31,6 +31,7 @@ from imu_cal_nav.navigation.inertial.states import (
 from imu_cal_nav.navigation.records import Record, record_type
 
 _OPPOSITE = math.radians(160.0)
+_PATIENCE_S = 40.0
 _ABSENT = -1.0  # in the first element of a covariance of an Imu
 
 
@@ -134,5 +135,6 @@ AID = Aid(
     channel=_CHANNEL,
     from_receiver=True,
     observes=HEADING,
+    patience_s=_PATIENCE_S,
     explain=_explain,
 )

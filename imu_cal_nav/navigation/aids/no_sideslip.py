@@ -31,20 +31,30 @@ from imu_cal_nav.navigation.inertial.kinematics import (
     add_axle_slopes,
     axle_velocity_b,
     force_b,
+    rate_b,
 )
 from imu_cal_nav.navigation.records import Record, record_type
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 _LEAST_STD = 0.015  # m/s
+_MISFIT_TICKS = 2.0
+# How the misfit follows the motion. One factor on all of it is learnt.
+_SLIP_AT_REST = 0.005  # m/s
+_SLIP_ANGLE = 0.005  # rad
+_TURN_SLIP = 0.1  # m, by which the turning point wanders
+_CORNERING_SLIP = 0.002  # rad per m/s² of lateral acceleration
+_ROCKING_ARM, _ROUGHEST = 0.5, 0.2  # m above the axis of roll, and rad/s of rocking
 _ANGLE_STD, _ANGLE_WALK, _ANGLE_REOPEN = 0.1, 2.5e-4, 0.1  # rad, and rad/√s
+_SET_ANGLE_STD = 0.03  # rad: a mounting that was measured is off by less
 _COMPLIANCE_STD = 0.003  # rad per m/s²
 
 
 def _configure(setup: Setup) -> None:
     own = setup.own
-    own["at_angle"] = setup.add_states([_ANGLE_STD] * 2, _ANGLE_REOPEN, walk=_ANGLE_WALK)
+    std = _ANGLE_STD if setup.settings.imu_rpy_deg is None else _SET_ANGLE_STD
+    own["at_angle"] = setup.add_states([std] * 2, _ANGLE_REOPEN, walk=_ANGLE_WALK, in_body=True)
     add_pivot_states(setup)
-    own["at_compliance"] = setup.add_states([_COMPLIANCE_STD] * 2)
+    own["at_compliance"] = setup.add_states([_COMPLIANCE_STD] * 2, in_body=True)
     own["first_row"] = VEHICLE_PRIORS[setup.settings.vehicle].moves_sideways
 
 
@@ -54,11 +64,15 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
     if not given.scene["models_apply"]:
         return
     velocity, force, state = axle_velocity_b(ins, layout), force_b(ins), ins["state"]
+    turning, roughness = abs(rate_b(ins)[2]), min(given.tick["unrest"][0], _ROUGHEST)
+    speed = abs(velocity[0])
+    slip = _SLIP_AT_REST + _SLIP_ANGLE * speed + _TURN_SLIP * turning + _ROCKING_ARM * roughness
+    slip += _CORNERING_SLIP * speed * speed * turning
     for row in range(own["first_row"], 2):
         angle, compliance, load = own["at_angle"] + row, own["at_compliance"] + row, force[1 - row]
         across = add(unit(1 + row), (-state[angle] - state[compliance] * load, 0.0, 0.0))
         rows["residual"][row] = -dot(across, velocity)
-        rows["stated"][row], rows["extra"][row] = 1.0, _LEAST_STD**2
+        rows["stated"][row], rows["extra"][row] = slip**2, _LEAST_STD**2
         add_axle_slopes(rows, row, ins, layout, across)
         rows["jacobian"][row, angle] = -velocity[0]
         rows["jacobian"][row, compliance] = -velocity[0] * load
@@ -88,7 +102,7 @@ AID = Aid(
     configure=_configure,
     assumption=True,
     observes=BODY_VELOCITY,
-    noise=Noise(first=0.01, misfit_ticks=(2.0, 2.0)),
+    noise=Noise(misfit_ticks=(_MISFIT_TICKS, _MISFIT_TICKS)),
     evidence=0.5,
     estimates=_mounting,
     explain=lambda value, innovation: "the vehicle skids, is carried, or has omni wheels",

@@ -42,6 +42,7 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
 FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
+_LEAST_WHITE = 0.25
 _DELAY_WALK = 0.002  # s/√s
 _STATUS_UNKNOWN = -2
 _POLE = 89.99  # °: east and north mean nothing closer to it
@@ -85,7 +86,7 @@ FIXES = Channel(
 )
 FIX_RECORD = record_type(("accept_unknown_status", "?"))
 # The least share leaves room for a receiver that is not quite as smooth as it has been.
-FIX_NOISE = Noise(least=0.25, least_unstated=1e-4, slow_s=FIX_ERROR_S)
+FIX_NOISE = Noise(least=_LEAST_WHITE, least_unstated=1e-4, slow_s=FIX_ERROR_S, slow_rows=2)
 
 
 def add_receiver_states(setup: Setup) -> None:
@@ -95,7 +96,7 @@ def add_receiver_states(setup: Setup) -> None:
     if lever_arm_std is None and settings.antenna_position is None:
         lever_arm_std = VEHICLE_PRIORS[settings.vehicle].lever_arm_std
     if lever_arm_std:
-        setup.add_states([lever_arm_std] * 3, shared="lever_arm")
+        setup.add_states([lever_arm_std] * 3, shared="lever_arm", in_body=True)
     if settings.gnss_delay_std:
         setup.add_states([settings.gnss_delay_std] * 2, walk=[_DELAY_WALK, 0.0], shared="delay")
     setup.set_delay(settings.gnss_delay)

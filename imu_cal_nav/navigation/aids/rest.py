@@ -44,6 +44,9 @@ _STOPPED = 0.05  # m/s
 _AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
 _AGREEMENT = 3.5  # σ
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
+_CONTRAST = 3.0  # between the variances of vibration on the move and at rest
+_VIBRATION_WEIGHT = 0.02  # of one tick
+_SENSOR_NOISE = 0.08  # m/s²: less may be the sensor's own
 _SHAKEN_RATE = 0.03  # rad/s: more scatter than this is a turn, whatever the wheels say
 _LEAST_RATE_VARIANCE = 1e-18  # a perfect gyro must not divide by zero
 
@@ -59,12 +62,27 @@ def _configure(setup: Setup) -> None:
 
 
 @kernel
+def _shakes_as_in_motion(own: Record, given: Given, speed: float) -> bool:
+    """Compare the vibration with what this vehicle has shown at rest and on the move."""
+    scene, vibration = given.scene, given.tick["vibration"]
+    shaking = (vibration[3] + vibration[4] + vibration[5]) / 3
+    if scene["at_rest"]:
+        own["resting_vibration"] += _VIBRATION_WEIGHT * (shaking - own["resting_vibration"])
+    elif speed > _AGREEMENT * scene["velocity_std"] + _STOPPED:
+        own["moving_vibration"] += _VIBRATION_WEIGHT * (shaking - own["moving_vibration"])
+    usual = _CONTRAST * own["resting_vibration"], own["moving_vibration"] / _CONTRAST
+    seen_to_stand = scene["aided"] and max(speed, scene["velocity_std"]) < _STOPPED
+    return bool(shaking > max(usual[0], usual[1], _SENSOR_NOISE**2) and not seen_to_stand)
+
+
+@kernel
 def _seems_at_rest(own: Record, given: Given) -> bool:
     """Judge by the IMU and the estimate alone."""
     tick, scene, speed = given.tick, given.scene, norm(vector_at(given.ins["velocity_n"], 0))
     unrest = max(tick["unrest"][0] / _QUIET_RATE, tick["unrest"][1] / _QUIET_FORCE)
     may_hover = not own["wheeled"] and tick["vibration"][5] > _ROTOR_VIBRATION
-    if unrest > 1 or may_hover or tick["stalled_s"] > 0:
+    shakes = _shakes_as_in_motion(own, given, speed)
+    if unrest > 1 or may_hover or shakes or tick["stalled_s"] > 0:
         own["cruising"], own["quiet_s"] = False, 0.0
         return False
     own["quiet_s"] += TICK_S
@@ -77,7 +95,7 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
         return False
     if speed > _AGREEMENT * math.hypot(scene["velocity_std"], _VELOCITY_STD):
         own["cruising"] = True
-    elif scene["aided"] and speed < _STOPPED:
+    elif scene["aided"] and speed < max(_STOPPED, scene["velocity_std"]):
         own["cruising"] = False
     return not own["cruising"]
 
@@ -109,7 +127,14 @@ AID = Aid(
     description="Zero velocity and zero rate.",
     rows=("east (m/s)", "north (m/s)", "up (m/s)", "x (°/s)", "y (°/s)", "z (°/s)"),
     linearise=_linearise,
-    record=record_type(("wheeled", "?"), ("flies", "?"), ("cruising", "?"), ("quiet_s",)),
+    record=record_type(
+        ("wheeled", "?"),
+        ("flies", "?"),
+        ("cruising", "?"),
+        ("quiet_s",),
+        ("resting_vibration",),
+        ("moving_vibration",),
+    ),
     settings=RestSettings,
     enabled=lambda settings: settings.use_rest_updates,
     configure=_configure,

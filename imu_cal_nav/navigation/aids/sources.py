@@ -11,7 +11,7 @@ from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import Aid, Setup
 from imu_cal_nav.navigation.aids.dispatch import MAX_INSTANCES, MAX_SOURCES
 from imu_cal_nav.navigation.inertial.kalman import MAX_ROWS
-from imu_cal_nav.navigation.inertial.states import ABSENT, MAX_STATES, StateLayout
+from imu_cal_nav.navigation.inertial.states import MAX_STATES, StateLayout
 from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.profile.model import Profile
 
@@ -30,6 +30,7 @@ PLAN = record_type(
     ("most_factor",),
     ("first_factor",),
     ("slow_s",),
+    ("slow_rows", "i8"),
     ("at_slow_error", "i8"),
     floats("misfit_ticks", MAX_ROWS),
     ("model_noise_scale",),
@@ -94,7 +95,8 @@ def plan_sources(
         plan["first_factor"], plan["slow_s"] = noise.first, noise.slow_s
         plan["misfit_ticks"][: len(noise.misfit_ticks)] = noise.misfit_ticks
         plan["model_noise_scale"] = settings.motion_model_noise_scale**2
-        plan["at_slow_error"] = states.add(np.zeros(len(aid.rows))) if noise.slow_s else ABSENT
+        plan["slow_rows"] = min(noise.slow_rows, len(aid.rows))
+        plan["at_slow_error"] = states.add(np.zeros(plan["slow_rows"]))
         plan["largest_std"] = math.inf
         aid.configure(Setup(settings, profile, records[aid.name][instance], plan, states))
     return plans

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from imu_cal_nav.core.channels import Message, Topic
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
@@ -51,6 +53,7 @@ _TIMING_STD_S = 0.05  # wheel speeds are averages, and are stamped loosely
 _SLIP = 0.01  # of the speed
 _SCALE_STD, _SCALE_WALK, _SCALE_REOPEN = 0.05, 1e-4, 0.3
 _PIVOT_STD = (1.0, 0.3, 0.5)  # m
+_PLACED_SHARE = 0.3  # of that, where the IMU has been placed: base_link is then near the axle
 # In `derived`: the reading before, the running mean, when it last read other than zero, and
 # whether it has ever stood at zero.
 PREVIOUS, _MEAN, _LAST_TURNING, _HAS_STOOD = range(4)
@@ -75,7 +78,8 @@ def has_wheels(settings: Any) -> bool:
 def add_pivot_states(setup: Setup) -> None:
     """Add the point about which the vehicle turns, where its velocity is the wheels'."""
     if VEHICLE_PRIORS[setup.settings.vehicle].wheeled and setup.settings.use_motion_model:
-        setup.add_states(_PIVOT_STD, shared="pivot")
+        share = 1.0 if setup.settings.imu_position is None else _PLACED_SHARE
+        setup.add_states(np.multiply(_PIVOT_STD, share), shared="pivot", in_body=True)
 
 
 def configure_speed(setup: Setup) -> None:

@@ -18,6 +18,7 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kalman import unit
+from imu_cal_nav.navigation.inertial.kinematics import lever_arm_n
 from imu_cal_nav.navigation.inertial.matrices import clear, sandwich
 from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, body_up_s, transport_rate_n
 from imu_cal_nav.navigation.inertial.states import (
@@ -77,8 +78,11 @@ def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: 
     """Keep body-fixed errors where they were in the world when the attitude was corrected.
 
     Otherwise each correction passes for a real turn, and seems to tell tilt from bias and the
-    gyro's vertical axis from its level ones.
+    gyro's vertical axis from its level ones. The antenna's swing would seem to show the yaw.
     """
+    swing = cross(lever_arm_n(ins, layout), vector_at(errors["correction"], ATTITUDE))
+    for axis in range(3):
+        _add_column(transition, POSITION, ATTITUDE + axis, cross(unit(axis), swing))
     turn_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), vector_at(errors["correction"], ATTITUDE))
     for at in (GYRO_BIAS, ACCEL_BIAS, layout["at_lever_arm"]):
         if at < len(transition):

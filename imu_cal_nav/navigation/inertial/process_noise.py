@@ -1,5 +1,7 @@
 """Process noise: the bench model as a floor, raised by the vibration and dynamics that are seen."""
 
+import math
+
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
@@ -106,7 +108,7 @@ def add_sensor_noise(
             shaken += (_DYNAMICS_NOISE[triad] * dynamics[triad]) ** 2
             white = white * max(boost[1 - triad], 1.0) + shaken * boost[1 - triad]
             walk *= boost[2 + triad]
-            if at_rest:  # whatever the IMU shows is then noise
+            if at_rest and tick["unrest"][triad] < math.inf:  # whatever the IMU shows is then noise
                 white = max(white, tick["unrest"][triad] ** 2 * TICK_S)
         at = VELOCITY if triad else ATTITUDE
         _add_block(cov, at, along, at, along, white * tuning["white_scale"][triad] * step)

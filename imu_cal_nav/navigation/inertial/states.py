@@ -44,6 +44,7 @@ LAYOUT = record_type(
     floats("initial_state", MAX_STATES),
     floats("walk", MAX_STATES),  # spectral density that drives each state
     floats("decay_rate", MAX_STATES),
+    ("in_body", "i1", (MAX_STATES,)),  # it means something else if the IMU faces another way
     floats("imu_position_b", 3),
     floats("lever_arm_b", 3),
     ("output_follows_antenna", "?"),
@@ -68,6 +69,7 @@ class StateLayout:
         start: ArrayLike = 0.0,
         correlation_s: float = math.inf,
         shared: str = "",
+        in_body: bool = False,
     ) -> int:
         """Add one state per `std`, and return the index of the first.
 
@@ -87,6 +89,7 @@ class StateLayout:
         self.record["walk"][rows] = np.square(walk) + 2 * variance / correlation_s
         self.record["decay_rate"][rows] = 1 / correlation_s
         self.record["initial_state"][rows] = start
+        self.record["in_body"][rows] = in_body
         self._variances += list(variance)
         return int(rows.start)
 

@@ -3,7 +3,9 @@
 import math
 
 from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
+    dot,
     inverse,
     multiply,
     put_quat,
@@ -12,9 +14,9 @@ from imu_cal_nav.geometry.rotations import (
     rotate,
     vector_at,
 )
-from imu_cal_nav.navigation.inertial.kinematics import attitude
-from imu_cal_nav.navigation.inertial.start import open_yaw, turn_about_up
-from imu_cal_nav.navigation.inertial.states import TICK_S, YAW
+from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
+from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up
+from imu_cal_nav.navigation.inertial.states import POSITION, TICK_S, YAW
 from imu_cal_nav.navigation.integrity.bank import CAPACITY, Bank, fork
 from imu_cal_nav.navigation.records import Record, record_type
 
@@ -24,8 +26,7 @@ HYPOTHESIS_STD = math.pi / HEADINGS
 ALIGNMENT = record_type(
     ("placed", "?"),
     ("yaw_arbitrary", "?"),  # nothing has tied it to the Earth yet, so one yaw is as good as any
-    ("mounting_open", "?"),  # which way the IMU faces has not been tried yet
-    ("mounting_tried", "?"),  # it has, by a sensor or a model that can tell
+    ("mounting_tried", "?"),  # in all four ways that the IMU may face
     ("aligned", "?"),
     ("confirmed_s",),  # of telling motion, with fixes and with the heading found
 )
@@ -45,8 +46,8 @@ _CONFIRMED_S = 10.0
 _TELLING_S = 10.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: a wheeled vehicle then shows its heading by its track alone
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
-# Most upright IMUs face forwards. Wheels soon tell; without them, reversing looks the same.
-_TURNED_PENALTY, _TURNED_PENALTY_WITH_SPEED = 14.0, 4.0
+_TURNED_PENALTY = 4.0  # most upright IMUs face forwards
+_LONGEST_REVERSE = 20.0  # m more than it has gone forwards
 _REVERSE_PENALTY, _LARGEST_REVERSE_PENALTY = 1.5, 8.0  # per m/s beyond `_ROLLING`, and in all
 _REVERSE_MEMORY_S = 100.0
 _REVERSE_METRE_PENALTY = 0.25  # where the mounting is not given: nobody reverses for long
@@ -70,11 +71,20 @@ def motion_is_telling(bank: Bank, vehicle: Record, tick: Record) -> bool:
 
 
 @kernel
-def spread_headings(bank: Bank, index: int) -> None:
+def _loosen_position(member: Record, layout: Record) -> None:
+    """The fixes hold the antenna in place, so the IMU's place changes with yaw and mounting."""
+    lever_n = lever_arm_n(member["ins"], layout)
+    for axis in range(2):
+        member["errors"]["pending_variance"][POSITION + axis] += 2 * dot(lever_n, lever_n)
+
+
+@kernel
+def spread_headings(bank: Bank, layout: Record, index: int) -> None:
     """Forget a hypothesis' yaw, and add one for every other yaw if there is room."""
     member, room = bank.members[index], bank.summary["count"] + HEADINGS <= CAPACITY
     with_velocity = member["scene"]["speed_measured"]
     open_yaw(member["ins"], bank.covs[index], HYPOTHESIS_STD**2, with_velocity)
+    _loosen_position(member, layout)
     member["standing"]["breaks"] += 1
     member["standing"]["reverse_penalty"] = 0.0
     for turn in range(1, HEADINGS if room else 1):
@@ -84,22 +94,42 @@ def spread_headings(bank: Bank, index: int) -> None:
 
 
 @kernel
-def spread_mountings(bank: Bank, vehicle: Record, first: int) -> None:
-    """Add the other three ways that the IMU may face, for the hypotheses from one slot on."""
-    for index in range(first, bank.summary["count"]):
-        member = bank.members[index]
-        measured, quat_bs = member["scene"]["speed_measured"], quat_at(member["ins"]["quat_bs"], 0)
+def spread_mountings(bank: Bank, layout: Record, start_cov: Floats, first: int, end: int) -> None:
+    """Add the other three ways that the IMU may face, for the hypotheses in some slots."""
+    for index in range(first, end):
         room = bank.summary["count"] + MOUNTINGS <= CAPACITY
-        if not (room and (measured or vehicle["keeps_to_its_axis"])):
-            continue
-        penalty = _TURNED_PENALTY_WITH_SPEED if measured else _TURNED_PENALTY
-        for quarter in range(1, MOUNTINGS):
-            other = bank.members[fork(bank, index)]
+        bank.members[index]["standing"]["reversed_m"] = 0.0
+        _loosen_position(bank.members[index], layout)
+        for quarter in range(1, MOUNTINGS if room else 1):
+            slot = fork(bank, index)
+            ins, standing = bank.members[slot]["ins"], bank.members[slot]["standing"]
+            was_upright = abs(ins["quat_bs"][0]) > _UPRIGHT
             turn = quat_from_rotvec((0.0, 0.0, math.pi / 2 * quarter))
-            put_quat(other["ins"]["quat_bs"], 0, multiply(turn, quat_bs))
-            other["standing"]["mounting"] = quarter
-            other["standing"]["prior_penalty"] = penalty * (abs(quat_bs[0]) > _UPRIGHT)
-            other["standing"]["breaks"] += 1
+            put_quat(ins["quat_bs"], 0, multiply(turn, quat_at(ins["quat_bs"], 0)))
+            if was_upright or abs(ins["quat_bs"][0]) > _UPRIGHT:
+                standing["prior_penalty"] = _TURNED_PENALTY * was_upright
+            standing["mounting"] = (standing["mounting"] + quarter) % MOUNTINGS
+            standing["reverse_penalty"], standing["breaks"] = 0.0, standing["breaks"] + 1
+            for state in range(len(start_cov)):
+                if layout["in_body"][state]:
+                    ins["state"][state] = layout["initial_state"][state]
+                    set_variance(bank.covs[slot], state, start_cov[state, state])
+
+
+@kernel
+def mounting_is_in_doubt(bank: Bank, alignment: Record, vehicle: Record, telling: bool) -> bool:
+    """Say whether to try the other mountings now.
+
+    A sensor of speed soon tells them apart. Without one they differ so little that an upright IMU
+    is taken to face forwards, until the vehicle seems to reverse for longer than anyone does.
+    """
+    best = bank.members[0]
+    if vehicle["mounting_given"] or not telling:
+        return False
+    if best["standing"]["reversed_m"] > _LONGEST_REVERSE:
+        return True
+    suspect = vehicle["keeps_to_its_axis"] and abs(best["ins"]["quat_bs"][0]) < _UPRIGHT
+    return bool(not alignment["mounting_tried"] and (best["scene"]["speed_measured"] or suspect))
 
 
 @kernel
@@ -110,6 +140,10 @@ def penalise_reversing(member: Record, vehicle: Record) -> None:
     if vehicle["keeps_to_its_axis"] and scene["velocity_known"] and not scene["speed_measured"]:
         backwards = -rotate(inverse(attitude(ins)), vector_at(ins["velocity_n"], 0))[0]
         penalty = min(_REVERSE_PENALTY * (backwards - _ROLLING), _LARGEST_REVERSE_PENALTY)
+        if scene["aided"] and scene["aligned"]:
+            standing["reversed_m"] = max(
+                standing["reversed_m"] + backwards * TICK_S, -_LONGEST_REVERSE
+            )
         if scene["aided"] and not vehicle["mounting_given"]:
             standing["evidence"] -= _REVERSE_METRE_PENALTY * max(backwards - _ROLLING, 0.0) * TICK_S
     faded = standing["reverse_penalty"] * (1 - TICK_S / _REVERSE_MEMORY_S)
@@ -117,12 +151,12 @@ def penalise_reversing(member: Record, vehicle: Record) -> None:
 
 
 @kernel
-def respread_if_lost(bank: Bank, alignment: Record) -> None:
+def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
     """Start the search again once the yaw has drifted further than one filter can follow."""
     lost = bank.covs[0, YAW, YAW] > _NONLINEAR_STD**2
     if lost and bank.members[0]["scene"]["aided"]:
         bank.summary["count"], alignment["confirmed_s"] = 1, 0.0
-        spread_headings(bank, 0)
+        spread_headings(bank, layout, 0)
 
 
 @kernel

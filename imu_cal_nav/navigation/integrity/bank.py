@@ -38,6 +38,7 @@ STANDING = record_type(
     ("evidence",),  # from measurements; it fades
     ("penalty",),  # for its faults; it stays
     ("reverse_penalty",),
+    ("reversed_m",),  # less the distance forwards
     ("prior_penalty",),  # for an unusual mounting, which is no reason to drop it
     ("mounting", "i8"),  # quarter turns from the first guess
     ("trusts", "i8"),  # the source that it was started to believe, until it wins; or NOBODY

@@ -47,14 +47,14 @@ _AGREEMENT, _AGREEING_S = 2.5, 0.5  # σ, and for how long, to be let back
 _MENDED = 0.5  # of the fault's size: only growing uncertainty would hide it otherwise
 _LEAST_BLAMED_S = 3.0  # the estimate is too unsure at first to clear a blamed source
 _ABRUPT = 0.6  # of the innovation, that must come in one step for a jump
+_STEADY = 0.5  # of a jump: if it changes by more it is a drift
 _LONGEST_STEP_S = 3.5  # between readings: after a longer silence any change may be gradual
-_LONGEST_INTERVAL_S = 1.0  # that one reading counts for
 
 
 @kernel
 def span_of(reading: Record) -> float:
     """Return the time that a reading stands for."""
-    return min(abs(reading["interval"]), _LONGEST_INTERVAL_S)
+    return min(abs(reading["interval"]), _LONGEST_STEP_S)
 
 
 @kernel
@@ -110,6 +110,16 @@ def _is_one_sided(health: Record, status: Record, rows: Record, reading: Record)
 
 
 @kernel
+def _note_size(fault: Record, status: Record, reading: Record) -> float:
+    size = distance(status["innovation"], status["innovation"], 0.0)
+    if size > fault["largest"]:
+        fault["largest"] = size
+        _copy(fault["value"], reading["value"])
+        _copy(fault["innovation"], status["innovation"])
+    return size
+
+
+@kernel
 def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record) -> bool:
     innovation, rejected = status["innovation"], status["test_ratio"] > 1
     if status["streak"] == 0:
@@ -122,8 +132,11 @@ def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record
     one_sided, start = _is_one_sided(health, status, rows, reading), health["fault"]["start"]
     lasting = status["streak"] + 1 >= _REJECTIONS and reading["time"] - start >= _REJECTED_S
     if (rejected and lasting) or (one_sided and not rejected):
-        cause = health["fault"]["cause"] if rejected else DRIFTED
+        first = health["first_rejected_innovation"]
+        steady = distance(innovation, first, 1.0) < _STEADY * distance(first, first, 0.0)
+        cause = health["fault"]["cause"] if rejected and steady else DRIFTED
         exclude(health, FROZEN if reading["repeated"] else cause, start)
+        _note_size(health["fault"], status, reading)
     elif not rejected:
         health["agreed_s"] += span_of(reading)
         _copy(health["last_fused_innovation"], innovation)
@@ -132,11 +145,7 @@ def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record
 
 @kernel
 def _judge_excluded(health: Record, status: Record, reading: Record) -> None:
-    fault, size = health["fault"], distance(status["innovation"], status["innovation"], 0.0)
-    if size > fault["largest"]:
-        fault["largest"] = size
-        _copy(fault["value"], reading["value"])
-        _copy(fault["innovation"], status["innovation"])
+    fault, size = health["fault"], _note_size(health["fault"], status, reading)
     if fault["cause"] == MISLED:
         mended = reading["time"] - fault["start"] > _LEAST_BLAMED_S
     else:

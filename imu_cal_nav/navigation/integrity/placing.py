@@ -46,7 +46,7 @@ def start_bank(
     member["standing"]["id"] = member["standing"]["segment"] = summary["next_id"]
     summary["count"], summary["next_id"] = 1, summary["next_id"] + 1
     alignment["placed"] = alignment["aligned"] = alignment["mounting_tried"] = False
-    alignment["yaw_arbitrary"], alignment["mounting_open"] = True, not vehicle["mounting_given"]
+    alignment["yaw_arbitrary"] = True
     alignment["confirmed_s"] = 0.0
     ins, up_s = member["ins"], vector_at(tick["level"], 0)
     quat_bs = quat_at(vehicle["quat_bs"], 0)
@@ -73,7 +73,7 @@ def place_bank(
         best["scene"]["velocity_known"] = best["scene"]["at_rest"] = False
         best["scene"]["climbed"] = math.inf
         bank.summary["count"], alignment["yaw_arbitrary"] = 1, True
-        alignment["mounting_open"] = not vehicle["mounting_given"]
+        alignment["mounting_tried"] = False
     for index in range(bank.summary["count"]):
         member, cov = bank.members[index], bank.covs[index]
         relocate(member["ins"], cov, fix)

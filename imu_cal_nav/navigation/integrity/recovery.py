@@ -55,6 +55,7 @@ _PATIENCE = 6.0  # by which a source's fault is likelier than the estimate's, at
 _BLAME = 0.5  # for each further thing that a rival holds to be wrong
 _LARGEST_COST = 14.0
 _UNVOUCHED_HASTE = 5.0  # an IMU alone cannot contradict a source for long
+_DRIFT_HASTE = 3.0  # dead reckoning drifts more often than fixes do
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 20.0
 _IN_USE_S = 3.0  # since it was fused, for a source to be blamed
 _FAILURE_MEMORY_S = 60.0
@@ -62,6 +63,7 @@ _REALIGN_FAILURES, _RESTART_FAILURES = 1.5, 3.5
 _LONGEST_JUMP = 5000.0  # m: further than this, no linear update holds
 _MARGIN = 2.0  # a reopened σ, over what the disagreement implies
 _LARGEST_TILT, _LARGEST_ACCEL_BIAS = 0.3, 0.3  # rad and m/s², that are reopened
+_SLOPE = 0.2  # of the track, by which an error along it is one of height
 _SHORTEST_DRIFT_S = 0.5
 _WRONG_VELOCITY = 0.5  # m/s
 _NOISE_RAISE = 3.0  # rejected fixes make no corrections for the process noise to learn from
@@ -72,8 +74,11 @@ _KEPT_DOUBT = 0.1  # of their first variance, that a restart adds to the states 
 def price_of_exclusion(plan: Record, source: Record, vouched: bool) -> float:
     """Return what a second without a source costs. It is more if nothing else contradicts it."""
     contradicted = source["status"]["test_ratio"] > 1 or plan["observes"] != PLACE
-    hasty = not (vouched and contradicted) and source["health"]["fault"]["cause"] != FROZEN
-    return _PATIENCE / plan["patience_s"] * (_UNVOUCHED_HASTE if hasty else 1.0)
+    cause, price = source["health"]["fault"]["cause"], _PATIENCE / plan["patience_s"]
+    if cause != FROZEN and not (vouched and contradicted):
+        return price * _UNVOUCHED_HASTE
+    wandered = plan["observes"] == PLACE and (cause == DRIFTED or source["health"]["rivals"] > 1)
+    return price * (_DRIFT_HASTE if wandered else 1.0)
 
 
 @kernel
@@ -82,11 +87,12 @@ def _cost_of_believing(plan: Record, health: Record, confirmed: bool) -> float:
     cause, kind = health["fault"]["cause"], plan["observes"]
     if cause == FROZEN:
         return 2 * _PATIENCE
-    if kind in (PLACE, HEIGHT) and cause == DRIFTED:  # dead reckoning does drift
+    if kind in (PLACE, HEIGHT) and (
+        cause == DRIFTED or health["rivals"] > 0
+    ):  # dead reckoning does drift
         return 0.0
     founded = 1.0 if confirmed else min(health["agreed_s"] / plan["patience_s"], 1.0)
-    failed_rivals = health["rivals"] * (kind not in (PLACE, HEIGHT))
-    return min(_PATIENCE * (founded + failed_rivals / 2), _LARGEST_COST)
+    return min(_PATIENCE * (founded + health["rivals"] / 2), _LARGEST_COST)
 
 
 @kernel
@@ -109,7 +115,7 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
     for state in range(len(pending)):
         pending[state] += plan["reopen_variance"][state]
     if kind == HEADING:
-        pending[YAW] += min(size, math.pi) ** 2
+        pending[YAW] += min(size, HYPOTHESIS_STD) ** 2
     elif kind == HEIGHT:
         pending[POSITION + 2] += size**2
         pending[VELOCITY + 2] += rate**2
@@ -121,6 +127,8 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
             pending[POSITION + axis] += min(size, _LONGEST_JUMP) ** 2
             pending[VELOCITY + axis] += velocity**2
             pending[ATTITUDE + axis] += tilt**2
+        pending[POSITION + 2] += (_SLOPE * min(size, _LONGEST_JUMP)) ** 2
+        pending[VELOCITY + 2] += (_SLOPE * velocity) ** 2
         speed = norm(vector_at(member["ins"]["velocity_n"], 0))
         pending[YAW] += min(velocity / (speed + _WRONG_VELOCITY) / _MARGIN, HYPOTHESIS_STD) ** 2
         if velocity > _MARGIN * _WRONG_VELOCITY and not member["scene"]["speed_measured"]:
@@ -165,11 +173,13 @@ def start_rivals(
     alignment: Record,
     plans: Record,
     start_cov: Floats,
-    vehicle: Record,
+    constants: Record,
     tick: Record,
 ) -> None:
     """Give every source that the likeliest hypothesis excludes its chance to be right."""
     best, time, confirmed = bank.members[0], tick["time"], is_confirmed(alignment)
+    layout, vehicle = constants["layout"], constants["vehicle"]
+    may_face_otherwise = vehicle["keeps_to_its_axis"] and not vehicle["mounting_given"]
     recovery["failures"] *= 1 - TICK_S / _FAILURE_MEMORY_S
     for index in range(len(plans)):
         plan, source = plans[index], best["sources"][index]
@@ -209,10 +219,13 @@ def start_rivals(
             else:
                 _reopen(rival, plan, source)
             gave_heading = misled and plans[blamed]["observes"] == HEADING
-            if far or gave_heading or (realign and not (misled and confirmed)):
-                spread_headings(bank, slot)
-            if afresh and not (misled or vehicle["mounting_given"] or confirmed):
-                spread_mountings(bank, vehicle, slot)
+            turned = kind == HEADING and health["fault"]["largest"] > HYPOTHESIS_STD
+            if far or turned or gave_heading or (realign and not (misled and confirmed)):
+                spread_headings(bank, layout, slot)
+            crabs = plan["assumption"] and kind == BODY_VELOCITY
+            if (crabs or (realign and not misled)) and may_face_otherwise:
+                spread_mountings(bank, layout, start_cov, slot, bank.summary["count"])
+                alignment["mounting_tried"] = True
 
 
 @kernel

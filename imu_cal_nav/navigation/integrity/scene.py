@@ -55,12 +55,20 @@ def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -
 
 
 @kernel
+def note_velocity_known(scene: Record, ins: Record, cov: Floats) -> None:
+    """Call this once the tick's corrections are in the estimate."""
+    rough = max(_ROUGH_STD, _ROUGH_SHARE * norm(vector_at(ins["velocity_n"], 0)))
+    scene["velocity_known"] |= (
+        max(cov[VELOCITY, VELOCITY], cov[VELOCITY + 1, VELOCITY + 1]) < rough**2
+    )
+
+
+@kernel
 def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise: Record) -> None:
     """Sum up how well the velocity is known."""
     speed = norm(vector_at(ins["velocity_n"], 0))
     level_variance = max(cov[VELOCITY, VELOCITY], cov[VELOCITY + 1, VELOCITY + 1])
     scene["velocity_std"] = math.sqrt(max(level_variance, cov[VELOCITY + 2, VELOCITY + 2], 0.0))
-    scene["velocity_known"] |= level_variance < max(_ROUGH_STD, _ROUGH_SHARE * speed) ** 2
     clear = _CLEAR_MEASURED_SPEED if scene["speed_measured"] else _CLEAR_SPEED
     scene["clearly_moving"] = scene["velocity_known"] and speed > clear
     scene["models_apply"] = scene["velocity_known"] or scene["speed_measured"]

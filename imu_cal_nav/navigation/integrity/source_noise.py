@@ -27,25 +27,41 @@ SOURCE_NOISE = record_type(
 )
 
 _LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this
-_PRIOR_INFORMATION = 4.0  # as many readings: it bounds the first steps
+_PRIOR_INFORMATION = 2.0  # as many readings: it bounds the first steps
 _MEMORY_READINGS = 40.0
 _MISFIT_RATE = 0.01  # per tick
 _SHARE_RATE, _LARGEST_SHARE = 0.02, 1.5  # per reading
 _ALL_WHITE, _LEAST_SLOW_SHARE = 0.7, 0.005  # the learnt share is noisy, so near 1 counts as 1
 _LARGEST_WANDER = 40.0
+_LEAST_WANDER = 1.0
+_UNVOUCHED_WANDER = 1.0
+_VW = 1.0
 _LEAST_UNSTATED_WANDER = 0.002  # of the default variance: 11 cm, as RTK is not told from smoothing
 _UNSTATED_SLOWER = 5.0  # only the error's steps are seen, so its size is taken to be large for them
+_UNSTATED_WHITE_SHARE = 0.01  # at first: most of a receiver's error is slow
 _SHED = 0.3**2  # a receiver that reports a far smaller variance has shed its old error
 _FORGETTING_S = 150.0  # a receiver's error is not stationary: old fixes must lose their say
 
 
 @kernel
+def _is_sized(plan: Record, reading: Record) -> bool:
+    """Fixes range from centimetres to tens of metres, so their default std says little."""
+    return bool(
+        reading["std_stated"] or not (plan["observes"] == PLACE or plan["observes"] == HEIGHT)
+    )
+
+
+@kernel
 def note_quality(noise: Record, plan: Record, reading: Record) -> None:
     """Tell the coming prediction how large the slow part of the reading's error now is."""
-    noise["slow_s"] = plan["slow_s"] * (1.0 if reading["std_stated"] else _UNSTATED_SLOWER)
-    for row in range(plan["rows"]):
+    sized = _is_sized(plan, reading)
+    noise["slow_s"] = plan["slow_s"] * (1.0 if sized else _UNSTATED_SLOWER)
+    first = noise["wanted"][0] == 0
+    for row in range(plan["slow_rows"]):
+        if first and not sized:
+            noise["factor"][row] = _UNSTATED_WHITE_SHARE
         # Until the white share is learnt, the whole error may be slow as well.
-        white = min(noise["factor"][row], _LARGEST_SHARE) * reading["std_stated"]
+        white = min(noise["factor"][row], _LARGEST_SHARE) * sized
         noise["white_share"][row] += _SHARE_RATE * (white - noise["white_share"][row])
         slow_share = max(1 - noise["white_share"][row] / _ALL_WHITE, _LEAST_SLOW_SHARE)
         noise["wanted"][row] = reading["std"][row] ** 2 * slow_share * noise["wander"][row]
@@ -54,7 +70,7 @@ def note_quality(noise: Record, plan: Record, reading: Record) -> None:
 @kernel
 def step_slow_error(noise: Record, plan: Record, errors: Record, step: float, in_use: bool) -> None:
     """Have the coming prediction carry the slow error over a tick, and to its new size."""
-    for row in range(plan["rows"] if noise["slow_s"] > 0 else 0):
+    for row in range(plan["slow_rows"] if noise["slow_s"] > 0 else 0):
         old, new, state = noise["modelled"][row], noise["wanted"][row], plan["at_slow_error"] + row
         kept = (new / old if new < _SHED * old else 1.0) * math.exp(-step / noise["slow_s"])
         added = max(new - kept**2 * old, (1 - kept**2) * new)
@@ -79,7 +95,8 @@ def apply_noise(noise: Record, plan: Record, state: Floats, rows: Record) -> Non
         else:
             variance = rows["extra"][row] + learnt
         rows["variance"][row] = variance
-        if plan["slow_s"] > 0:
+        if row < plan["slow_rows"]:
+            rows["slack"] = max(rows["slack"], min(noise["wanted"][row], rows["stated"][row]))
             rows["residual"][row] -= state[plan["at_slow_error"] + row]
             rows["jacobian"][row, plan["at_slow_error"] + row] = 1.0
 
@@ -121,14 +138,14 @@ def learn_noise(
         )
         pull, kept = status["innovation"][row] / total, rows["variance"][row] / total
         # Part of a white error shows in the next innovation, with the opposite sign.
-        gain = (1 - kept) * (plan["slow_s"] > 0)
+        gain = (1 - kept) * (row < plan["slow_rows"])
         own_pull = pull - gain * noise["pull"][row]
         variance = 1 / total + gain**2 * noise["pull_variance"][row]
         step = _learning_step(
             noise["information"][0], row, white * variance, own_pull**2 / variance
         )
         noise["factor"][row] = min(max(noise["factor"][row] * step, least), plan["most_factor"])
-        if plan["slow_s"] > 0:
+        if row < plan["slow_rows"]:
             pull = noise["pull"][row] = pull + kept * noise["pull"][row]
             variance = noise["pull_variance"][row] = (
                 1 / total + kept**2 * noise["pull_variance"][row]
@@ -138,6 +155,10 @@ def learn_noise(
             )
             share = min(driving * variance, 1.0)
             step = _learning_step(noise["information"][1], row, share, pull**2 / variance)
-            most = _LARGEST_WANDER if vouched else max(noise["wander"][row], 1.0)
-            lowest = 1.0 if stated else _LEAST_UNSTATED_WANDER
+            most = (
+                _LARGEST_WANDER
+                if vouched
+                else max(noise["wander"][row], _UNVOUCHED_WANDER if plan["observes"] != 3 else _VW)
+            )
+            lowest = _LEAST_WANDER if _is_sized(plan, reading) else _LEAST_UNSTATED_WANDER
             noise["wander"][row] = max(min(noise["wander"][row] * step, most), lowest)
