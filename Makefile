@@ -4,7 +4,7 @@ BIN := .venv/bin
 EXTRAS := $(if $(ROS_DISTRO),dev,ros,ros-build,dev)
 VENV_OPTIONS := $(if $(ROS_DISTRO),--system-site-packages)
 
-.PHONY: demo test dev interfaces kernels lint benchmark
+.PHONY: demo test dev interfaces kernels lint stock benchmark
 
 demo: .venv/.installed
 	$(BIN)/imu-cal-nav demo -o demo.png
@@ -25,6 +25,10 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# In an environment of its own, with the old versions that a stock ROS has.
+stock:
+	bash .ci/stock
 
 benchmark: dev
 	$(BIN)/pip install -q -e '.[bench]'

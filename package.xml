@@ -7,13 +7,19 @@
   <maintainer email="maintainers@imu-cal-nav.example">imu_cal_nav maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- Not python3-numba: on Ubuntu 22.04 and Debian 12 it is too old for the filter. -->
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
+  <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-pymavlink-pip</exec_depend>
+  <exec_depend>python3-pynmeagps-pip</exec_depend>
+  <exec_depend>python3-pyubx2-pip</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
@@ -21,6 +27,7 @@
   <exec_depend>rclpy</exec_depend>
   <exec_depend>robot_localization</exec_depend>
   <exec_depend>rosgraph_msgs</exec_depend>
+  <exec_depend>rtcm_msgs</exec_depend>
   <exec_depend>sensor_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>

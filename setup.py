@@ -55,7 +55,7 @@ setup(
         "scipy>=1.8",
         "PyYAML",
         "pyserial",
-        "numba",
+        "numba>=0.57",
         "rosbags>=0.11",
         "lz4",
         'backports.zstd; python_version < "3.14"',

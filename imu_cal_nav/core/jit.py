@@ -2,12 +2,13 @@
 
 import functools
 import hashlib
-import logging
 import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
+
+from imu_cal_nav.core.jit_import import usable_numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,17 +17,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 # Their kernels may not make or return arrays. That spares the counting of references.
 _IN_PLACE_LAYERS = ("navigation", "geometry")
 
-numba: Any = None
-if os.environ.get("IMU_CAL_NAV_NO_JIT", "0") in ("", "0"):
-    try:
-        import numba
-
-        from imu_cal_nav.core.jit_linking import route_inner_calls
-    except ImportError:
-        logging.getLogger("imu_cal_nav").warning(
-            "numba is not installed, so kernels run uncompiled and slowly: pip install numba"
-        )
+numba = usable_numba()
 COMPILED = numba is not None
+if COMPILED:
+    from imu_cal_nav.core.jit_linking import route_inner_calls
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 from numba.core import codegen, compiler
 
-_TRIED = (0, 60) <= tuple(numba.version_info.short) <= (0, 68)
+_TRIED = (0, 57) <= tuple(numba.version_info.short) <= (0, 68)
 
 
 class _TranslatedLibrary(codegen.JITCodeLibrary):
