@@ -9,6 +9,7 @@ from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.protocols.settings import DeviceSettings
 
 if TYPE_CHECKING:
+    from imu_cal_nav.core.samples import Recording
     from imu_cal_nav.protocols.capture import Capture
 
 EXAMPLE = "imu-cal-nav decode capture.bin -o imu.csv --gnss-output gnss.csv"
@@ -46,6 +47,16 @@ def _settings(args: argparse.Namespace) -> DeviceSettings:
     return DeviceSettings(**{name: values[name] for name in DeviceSettings.specs() & values.keys()})
 
 
+def _only_for_a_bag(recording: "Recording") -> list[str]:
+    others = {
+        "magnetic field": recording.magnetic_field,
+        "pressure": recording.pressure,
+        "heading": recording.heading,
+    }
+    counts = [f"{len(series)} of {name}" for name, series in others.items() if series]
+    return [f"readings that only -o FILE.mcap would write ({', '.join(counts)})"] if counts else []
+
+
 def _write(capture: "Capture", args: argparse.Namespace) -> list[str]:
     """Write what was asked for and is there, and return the files' names."""
     from imu_cal_nav.recordings import writer
@@ -57,6 +68,7 @@ def _write(capture: "Capture", args: argparse.Namespace) -> list[str]:
             writer.write_bag(args.output, recording)
         else:
             writer.write_imu(args.output, recording.imu_chunks())
+            absent += _only_for_a_bag(recording)
         written.append(args.output)
     elif args.output:
         absent.append(f"no samples of angular rate and acceleration for {args.output}")
@@ -69,7 +81,8 @@ def _write(capture: "Capture", args: argparse.Namespace) -> list[str]:
         absent.append(f"{len(recording.fixes)} fixes, which --gnss-output FILE would write")
     held = f"its {capture.counts['frames']} {capture.protocol} frames hold {', and '.join(absent)}"
     if absent and not written:
-        raise InputError(f"{args.capture}: {held}")
+        advice = filter(None, [capture.advice, *recording.notes])
+        raise InputError("; ".join([f"{args.capture}: {held}", *advice]))
     if absent:
         recording.notes.append(f"{args.capture}: {held}")
     return written
@@ -83,6 +96,8 @@ def run(args: argparse.Namespace) -> int:
     capture = decode_capture(args.capture, _settings(args))
     written = _write(capture, args)
     counts, notes = capture.counts, capture.recording.notes
+    if capture.advice and not (capture.imu_count or counts["fixes"]):
+        notes.append(capture.advice)
     print_notes(notes)
     if args.json:
         facts = {"protocol": capture.protocol, **counts, "time_scale": capture.time_scale}

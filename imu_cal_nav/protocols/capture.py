@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 import weakref
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,12 @@ from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import (
     FixSeries,
+    Floats,
     ImuSeries,
+    MagneticSeries,
     Recording,
     ScalarSeries,
+    Stamps,
     VelocitySeries,
 )
 from imu_cal_nav.protocols.capture_time import CaptureTime, Moment
@@ -41,6 +45,7 @@ class Capture:
     imu_count: int
     counts: dict[str, int]
     time_scale: str  # "utc", "device" or "rate"
+    advice: str = ""  # what to do if it lacks the measurements wanted
 
 
 def capture_readings(path: str | Path, decoder: Decoder) -> Iterator[Reading]:
@@ -62,6 +67,11 @@ def capture_readings(path: str | Path, decoder: Decoder) -> Iterator[Reading]:
         raise InputError(f"{path}: no {what}; {hint}")
 
 
+def device_notes(decoder: Decoder, sampler: Sampler) -> dict[str, str]:
+    """Return what the user should know, by subject. On a sensor's size the protocol knows best."""
+    return {note: note for note in sampler.notes} | sampler.wrong_sizes | decoder.notes()
+
+
 def unused_units_note(settings: DeviceSettings, protocol: str | None) -> list[str]:
     """Point out unit settings that a protocol with units of its own does not use."""
     names = [name for name in UNIT_SETTINGS if name in settings.changed()]
@@ -75,7 +85,7 @@ def decode_capture(path: str | Path, settings: DeviceSettings) -> Capture:
     decoder, sampler, time = Decoder(settings), Sampler(settings), CaptureTime()
     spool = _Spool(time)
     fixes: list[tuple[Moment, Fix]] = []
-    headings: list[tuple[Moment, float]] = []
+    headings, fields, pressures = _Rows(), _Rows(), _Rows()
     temperature, without_fix = math.nan, 0
     for reading in map(sampler.prepare, capture_readings(path, decoder)):
         if reading.temperature is not None:
@@ -83,32 +93,64 @@ def decode_capture(path: str | Path, settings: DeviceSettings) -> Capture:
         if reading.gyro:
             if reading.clock_ns is None:
                 raise InputError(f"{path}: its samples carry no clock; give their rate (--rate HZ)")
-            spool.add((time.place_sample(reading), reading.gyro, reading.accel, temperature))
+            moment: Moment | None = Moment(at_ns := time.place_sample(reading), False)
+            spool.add((at_ns, reading.gyro, reading.accel, temperature))
         elif reading.fix and reading.fix.quality is Quality.NONE:
             without_fix += 1
-        elif moment := time.place_other(reading):
-            if reading.fix:
-                fixes.append((moment, reading.fix))
-            if reading.heading is not None:
-                headings.append((moment, reading.heading))
+            continue
+        else:
+            moment = time.place_other(reading)
+        if moment is None:
+            continue
+        if reading.fix and reading.fix.quality is not Quality.NONE:
+            fixes.append((moment, reading.fix))
+        if reading.heading is not None:
+            headings.add(moment, reading.heading, reading.heading_std)
+        if reading.magnetic_field:
+            fields.add(moment, *reading.magnetic_field)
+        if reading.pressure is not None:
+            pressures.add(moment, reading.pressure, math.nan)
     spool.flush()
     if not spool.count and sampler.counts["discarded"] and not sampler.has_own_clock:
         raise InputError(f"{path}: no usable sample; if it has no clock, give its rate (--rate HZ)")
-    notes = [*sampler.notes, *time.finish(), *unused_units_note(settings, decoder.protocol)]
+    notes = [*device_notes(decoder, sampler).values(), *time.finish()]
+    notes += unused_units_note(settings, decoder.protocol)
     if settings.rate and sampler.has_own_clock:
         notes.append("the samples carry a clock, which is used for their times instead of the rate")
     recording = Recording(
         Path(path).name,
         spool.chunks,
         *_gnss_series(fixes, time),
-        heading=_heading_series(headings, time),
+        heading=_scalar_series(headings, time),
+        pressure=_scalar_series(pressures, time),
+        magnetic_field=MagneticSeries(*fields.arrays(time)) if fields else None,
         notes=notes,
         imu_count_hint=spool.count,
     )
     counts = {**decoder.counts(), **sampler.counts, "fixes": len(fixes), "without_fix": without_fix}
     by_rate = spool.count and not sampler.has_own_clock
     scale = "utc" if time.is_utc else "rate" if by_rate else "device"
-    return Capture(recording, decoder.protocol or "", spool.count, counts, scale)
+    advice = decoder.device.advice if decoder.device else ""
+    return Capture(recording, decoder.protocol or "", spool.count, counts, scale, advice)
+
+
+class _Rows:
+    """The readings of another sensor. They may be as many as the samples, so they are packed."""
+
+    def __init__(self) -> None:
+        self._times, self._is_utc, self._values = array("q"), array("b"), array("d")
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def add(self, moment: Moment, *values: float) -> None:
+        self._times.append(moment.time_ns)
+        self._is_utc.append(moment.is_utc)
+        self._values.extend(values)
+
+    def arrays(self, time: CaptureTime) -> tuple[Stamps, Floats]:
+        stamp_ns = time.stamps_of(np.array(self._times), np.array(self._is_utc, bool))
+        return stamp_ns, np.array(self._values).reshape(len(self), -1)
 
 
 class _Spool:
@@ -150,7 +192,8 @@ def _gnss_series(
 ) -> tuple[FixSeries | None, VelocitySeries | None]:
     if not timed:
         return None, None
-    stamp_ns = time.stamps_of([moment for moment, _ in timed])
+    times_ns, is_utc = np.array([moment for moment, _ in timed], np.int64).T
+    stamp_ns = time.stamps_of(times_ns, is_utc.astype(bool))
     fixes = [fix for _, fix in timed]
     lat, lon, alt = np.array([(fix.lat_deg, fix.lon_deg, fix.alt) for fix in fixes]).T.copy()
     std = np.array([fix.std_enu for fix in fixes])
@@ -164,8 +207,8 @@ def _gnss_series(
     return FixSeries(stamp_ns, lat, lon, alt, std, status), velocity if len(velocity) else None
 
 
-def _heading_series(timed: list[tuple[Moment, float]], time: CaptureTime) -> ScalarSeries | None:
-    if not timed:
+def _scalar_series(rows: _Rows, time: CaptureTime) -> ScalarSeries | None:
+    if not rows:
         return None
-    stamp_ns = time.stamps_of([moment for moment, _ in timed])
-    return ScalarSeries(stamp_ns, np.array([yaw for _, yaw in timed]), np.full(len(timed), np.nan))
+    stamp_ns, values = rows.arrays(time)
+    return ScalarSeries(stamp_ns, *values.T.copy())

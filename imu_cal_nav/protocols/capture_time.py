@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_cal_nav.core.samples import NS_PER_S, Stamps
 from imu_cal_nav.protocols.gnss import dated, plausible
@@ -129,12 +130,11 @@ class CaptureTime:
         change = np.interp(axis_ns - origin, self._knots - origin, self._offsets - base)
         return axis_ns + base + np.round(change).astype(np.int64)
 
-    def stamps_of(self, moments: list[Moment]) -> Stamps:
-        """Return the stamps of fixes or headings."""
-        is_utc = np.array([moment.is_utc for moment in moments])
-        times = [dated(at, self._day_ns or at) if utc else at for at, utc in moments]
-        stamp_ns = np.array(times, np.int64)
-        return np.where(is_utc, stamp_ns, self.stamps(stamp_ns))
+    def stamps_of(self, times_ns: Stamps, is_utc: NDArray[np.bool_]) -> Stamps:
+        """Return the stamps of moments, given as their two columns."""
+        stamp_ns = self.stamps(times_ns)
+        stamp_ns[is_utc] = [dated(at, self._day_ns or at) for at in times_ns[is_utc].tolist()]
+        return stamp_ns
 
 
 def _extended(ties: list[tuple[int, int]], at_ns: int) -> tuple[int, int]:

@@ -5,6 +5,7 @@ from collections import deque
 from operator import attrgetter
 
 from imu_cal_nav.core.errors import MissingDependencyError
+from imu_cal_nav.protocols.bno08x import Bno08xRvc
 from imu_cal_nav.protocols.framing import Framer, Protocol
 from imu_cal_nav.protocols.gx2 import Gx2
 from imu_cal_nav.protocols.mavlink import Mavlink
@@ -27,6 +28,7 @@ _TYPES: dict[str, type[Protocol]] = {
     "witmotion": WitMotion,
     "mavlink": Mavlink,
     "ubx": Ubx,
+    "bno08x-rvc": Bno08xRvc,
 }
 # Candidates are judged at fixed places in the stream, so that how it is cut makes no difference.
 _JUDGE_EVERY = 128
@@ -79,6 +81,13 @@ class Decoder:
         """The protocol in use, or None while none is recognised."""
         return self.name or ("nmea" if self._nmea.frames else None)
 
+    @property
+    def device(self) -> Protocol | None:
+        """What reads the stream and speaks to the device, once that is known."""
+        if self._main:
+            return self._main.protocol
+        return self._nmea.protocol if self.protocol else None
+
     def counts(self) -> dict[str, int]:
         """Return the bytes read, the good frames, and the frames that failed their checks."""
         framers = [self._main, self._nmea] if self._main else [self._nmea]
@@ -87,6 +96,10 @@ class Decoder:
             "frames": sum(framer.frames for framer in framers),
             "checksum_errors": sum(framer.errors for framer in framers),
         }
+
+    def notes(self) -> dict[str, str]:
+        """Return what the protocol has to tell the user, by subject."""
+        return dict(self._main.protocol.notes) if self._main else {}
 
     def join_midway(self) -> None:
         """Distrust the next line of text: it has no checksum to show that its start is missing."""
@@ -133,6 +146,9 @@ class Decoder:
         self.byte_count += len(piece)
         for candidate in self._candidates.values():
             candidate.held += candidate.framer.feed(piece, arrival_ns, last)
+        for name, candidate in self._candidates.items():
+            if candidate.framer.protocol.is_certain:
+                return self._choose(name)
         if self.byte_count % _JUDGE_EVERY and not last:
             return []
         sizes = {}
@@ -140,10 +156,11 @@ class Decoder:
             frames, size = candidate.recent()
             if frames >= _FRAMES_TO_WIN or (last and 2 * size > self.byte_count):
                 sizes[name] = size
-        if not sizes:
-            return []
-        self.name = max(sizes, key=sizes.__getitem__)
-        winner, self._candidates = self._candidates[self.name], {}
+        return self._choose(max(sizes, key=sizes.__getitem__)) if sizes else []
+
+    def _choose(self, name: str) -> list[Reading]:
+        self.name = name
+        winner, self._candidates = self._candidates[name], {}
         self._main = winner.framer
         return list(winner.held)
 

@@ -19,10 +19,14 @@ class Protocol(ABC):
     """The frames of one family of devices. An instance serves one stream."""
 
     START: ClassVar[re.Pattern[bytes]]  # where a frame may begin
+    advice = ""  # what to do if its frames hold no measurements
+    takes_corrections = False
 
     def __init__(self, settings: DeviceSettings) -> None:
         self.settings = settings
         self.arrival_ns = 0  # of the frame being read
+        self.is_certain = False  # a frame has left no doubt that the stream is in this protocol
+        self.notes: dict[str, str] = {}  # what the user should know, by subject
 
     @abstractmethod
     def measure(self, data: bytes, start: int) -> int:
@@ -45,6 +49,14 @@ class Protocol(ABC):
     def finish(self) -> list[Reading]:
         """Return what was held back for frames that will now not come."""
         return []
+
+    def requests(self, now_s: float, imu_rate: float) -> bytes:
+        """Return what a live device should be sent now. Nothing may change its stored settings."""
+        return b""
+
+    def corrections(self, rtcm: bytes) -> bytes:
+        """Return RTCM in the form that the device takes."""
+        return rtcm
 
 
 MALFORMED = (ValueError, IndexError, ArithmeticError, struct.error)

@@ -1,5 +1,6 @@
 """What the GNSS protocols share: the fix, its errors by kind of solution, and time scales."""
 
+import bisect
 import calendar
 import math
 from dataclasses import dataclass, field
@@ -14,7 +15,10 @@ UNKNOWN = (math.nan,) * 3
 DAY_NS = 86_400 * NS_PER_S
 WEEK_S = 604_800
 _GPS_EPOCH_NS = 315_964_800 * NS_PER_S  # 1980-01-06 in Unix time
-_LEAP_NS = 18 * NS_PER_S  # GPS time minus UTC since 2017
+# GPS time led UTC by 13 s from 1999, and by one more from each of these Unix times.
+_LEAD_IN_1999_S = 13
+_LEAPS_S = (1_136_073_600, 1_230_768_000, 1_341_100_800, 1_435_708_800, 1_483_228_800)
+_LEAPS_BY_GPS_S = [at + _LEAD_IN_1999_S + count for count, at in enumerate(_LEAPS_S, 1)]
 # A receiver that has not yet seen the sky counts from its epoch.
 _PLAUSIBLE_NS = range(946_684_800 * NS_PER_S, 2**31 * NS_PER_S)  # 2000 to the end of ROS time
 
@@ -91,7 +95,14 @@ def gps_ns(week: int, seconds_of_week: float) -> int:
 
 def utc_from_gps(since_epoch_ns: int) -> int | None:
     """Return Unix time from GPS time."""
-    return plausible(since_epoch_ns + _GPS_EPOCH_NS - _LEAP_NS)
+    time_ns = since_epoch_ns + _GPS_EPOCH_NS
+    lead_s = _LEAD_IN_1999_S + bisect.bisect(_LEAPS_BY_GPS_S, time_ns // NS_PER_S)
+    return plausible(time_ns - lead_s * NS_PER_S)
+
+
+def time_of_day_ns(seconds_of_week: float) -> int:
+    """Return the time since midnight UTC from a GPS time of week, by today's leap seconds."""
+    return gps_ns(0, seconds_of_week - _LEAD_IN_1999_S - len(_LEAPS_S)) % DAY_NS
 
 
 def utc_from_calendar(year_to_second: tuple[int, ...], nanosecond: int) -> int | None:

@@ -9,20 +9,29 @@ from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import NO_FRAME, Protocol
 from imu_cal_nav.protocols.gnss import Fix, Quality
+from imu_cal_nav.protocols.mavlink_link import (
+    GPS_RAW_INT,
+    HIGHRES_IMU,
+    RAW_IMU,
+    SCALED_PRESSURE,
+    SYSTEM_TIME,
+    AutopilotLink,
+)
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
+from imu_cal_nav.protocols.sizes import MAGNETIC_FIELD, PRESSURE
 from imu_cal_nav.protocols.units import GAUSS
 
 _VERSION_1, _VERSION_2 = 0xFE, 0xFD
 _LOG_STAMP = 8  # a .tlog puts big-endian Unix microseconds before each frame
 _SIGNED, _SIGNATURE = 0x01, 13
-_SYSTEM_TIME, _GPS_RAW_INT, _SCALED_PRESSURE = 2, 24, 29
-_SCALED_IMU, _RAW_IMU, _HIGHRES_IMU = 26, 27, 105
-_IMU_RANKS = {_SCALED_IMU: 1, _RAW_IMU: 2, _HIGHRES_IMU: 3}
-_USED = {_SYSTEM_TIME, _GPS_RAW_INT, _SCALED_PRESSURE, *_IMU_RANKS}
+_HEARTBEAT, _SCALED_IMU, _COMMAND_ACK = 0, 26, 77
+_IMU_RANKS = {_SCALED_IMU: 1, RAW_IMU: 2, HIGHRES_IMU: 3}
+_USED = {_HEARTBEAT, _COMMAND_ACK, SYSTEM_TIME, GPS_RAW_INT, SCALED_PRESSURE, *_IMU_RANKS}
 _GROUND_STATIONS = range(250, 256)
 _MAG_UPDATED, _PRESSURE_UPDATED, _TEMPERATURE_UPDATED = 0x1C0, 0x200, 0x1000
 _UNKNOWN = 65535
+_HECTOPASCAL = 100.0
 _QUALITIES = {
     2: Quality.SINGLE,
     3: Quality.SINGLE,
@@ -46,13 +55,20 @@ class Mavlink(Protocol):
     """Follows the first vehicle heard, its first IMU, and the finest message that carries it."""
 
     START = re.compile(rb"\x00[\x04-\x07]|[\xfd\xfe]")
+    advice = (
+        "have the autopilot send RAW_IMU or HIGHRES_IMU, and GPS_RAW_INT; on ArduPilot set the "
+        "port's SRn_RAW_SENS and SRn_EXT_STAT"
+    )
+    takes_corrections = True
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
         self._dialect = require("pymavlink.dialects.v20.ardupilotmega", "the mavlink protocol")
-        self._link = self._dialect.MAVLink(None)
+        self._parser = self._dialect.MAVLink(None)
+        self._link = AutopilotLink(self._dialect)
         self._system: int | None = None
         self._imu_rank = 0
+        self._pressure_unit: float | None = None  # of HIGHRES_IMU, in Pa
 
     def measure(self, data: bytes, start: int) -> int:
         """A message outside the dialect is no frame, since its checksum cannot be tested."""
@@ -82,45 +98,87 @@ class Mavlink(Protocol):
         if number not in _USED or system in _GROUND_STATIONS or self._system not in (None, system):
             return []
         try:
-            message = self._link.decode(bytearray(frame))
+            message = self._parser.decode(bytearray(frame))
         except self._dialect.MAVError as error:
             raise ValueError(error) from error
-        if number == _SYSTEM_TIME:
+        if number == _HEARTBEAT:
+            self._on_heartbeat(message, frame[0] == _VERSION_1)
+            return []
+        if number == _COMMAND_ACK:
+            self._link.on_acknowledgement(message)
+            return []
+        self._link.count(number)
+        if number == SYSTEM_TIME:
             utc_ns = gnss.plausible(message.time_unix_usec * 1000)
             return [Reading(clock_ns=message.time_boot_ms * 1_000_000, utc_ns=utc_ns)]
         self._system = system
-        if number == _GPS_RAW_INT:
+        if number == GPS_RAW_INT:
             return _fix(message)
-        if number == _SCALED_PRESSURE:
+        if number == SCALED_PRESSURE:
             clock_ns = message.time_boot_ms * 1_000_000
-            return [Reading(pressure=message.press_abs * 100, clock_ns=clock_ns)]
+            reading = Reading(pressure=message.press_abs * _HECTOPASCAL, clock_ns=clock_ns)
+            return [] if self._pressure_unit else [reading]  # else HIGHRES_IMU has given it
         # pymavlink's classes keep the message's number in `id` unless a field has that name.
         if _IMU_RANKS[number] < self._imu_rank or (number != _SCALED_IMU and message.id):
             return []
         self._imu_rank = _IMU_RANKS[number]
-        return [_sample(number, message)]
+        return [
+            self._highres_sample(message) if number == HIGHRES_IMU else _sample(number, message)
+        ]
+
+    def requests(self, now_s: float, imu_rate: float) -> bytes:
+        """Return a heartbeat and requests for streams, as they fall due."""
+        return self._link.requests(now_s, imu_rate)
+
+    def corrections(self, rtcm: bytes) -> bytes:
+        """The autopilot passes them on to its receiver."""
+        return self._link.corrections(rtcm)
+
+    def _on_heartbeat(self, message: Any, version_1: bool) -> None:
+        """Cameras, gimbals and computers have heartbeats too, but name no autopilot."""
+        known = self._link.autopilot
+        followed = self._system or (known or message).get_srcSystem()
+        is_autopilot = message.autopilot != self._dialect.MAV_AUTOPILOT_INVALID
+        if is_autopilot and message.get_srcSystem() == followed:
+            self._link.on_heartbeat(message, version_1)
+            self.is_certain = True
+
+    def _highres_sample(self, message: Any) -> Reading:
+        """Autopilots disagree on its units, which are told by the values' sizes."""
+        gyro, accel, field = _vectors(message)
+        reading, updated = (
+            Reading(gyro, accel, clock_ns=message.time_usec * 1000),
+            message.fields_updated,
+        )
+        if updated & _MAG_UPDATED:
+            slip = MAGNETIC_FIELD.slip(math.hypot(*field) * GAUSS)
+            reading.magnetic_field = times(field, GAUSS / slip)
+        if updated & _PRESSURE_UPDATED and message.abs_pressure > 0:
+            if self._pressure_unit is None:  # it is kept, since a vehicle may dive or climb far
+                in_pascals = PRESSURE.is_possible(message.abs_pressure)
+                self._pressure_unit = 1.0 if in_pascals else _HECTOPASCAL
+            reading.pressure = message.abs_pressure * self._pressure_unit
+        if updated & _TEMPERATURE_UPDATED:
+            reading.temperature = message.temperature
+        return reading
+
+
+def _vectors(message: Any) -> tuple[gnss.Vector, ...]:
+    return (
+        (message.xgyro, message.ygyro, message.zgyro),
+        (message.xacc, message.yacc, message.zacc),
+        (message.xmag, message.ymag, message.zmag),
+    )
 
 
 def _sample(number: int, message: Any) -> Reading:
-    gyro = message.xgyro, message.ygyro, message.zgyro
-    accel = message.xacc, message.yacc, message.zacc
-    field = message.xmag, message.ymag, message.zmag
-    if number == _HIGHRES_IMU:
-        updated = message.fields_updated
-        return Reading(
-            gyro,
-            accel,
-            magnetic_field=times(field, GAUSS) if updated & _MAG_UPDATED else None,
-            pressure=message.abs_pressure * 100 if updated & _PRESSURE_UPDATED else None,
-            temperature=message.temperature if updated & _TEMPERATURE_UPDATED else None,
-            clock_ns=message.time_usec * 1000,
-        )
+    gyro, accel, field = _vectors(message)
     return Reading(
         times(gyro, 1e-3),
         times(accel, STANDARD_GRAVITY / 1000),
         magnetic_field=times(field, GAUSS / 1000) if any(field) else None,
         temperature=message.temperature / 100 or None,  # 0 marks it as absent
-        clock_ns=1000 * (message.time_usec if number == _RAW_IMU else message.time_boot_ms * 1000),
+        clock_ns=1000 * (message.time_usec if number == RAW_IMU else message.time_boot_ms * 1000),
     )
 
 

@@ -14,7 +14,9 @@ from imu_cal_nav.protocols.gnss import Fix, Quality
 from imu_cal_nav.protocols.readings import Reading, Unwrapper
 from imu_cal_nav.protocols.settings import DeviceSettings
 
-_USED = (b"GGA", b"RMC", b"GST", b"VTG", b"HDT", b"ZDA")
+_USED = (b"GGA", b"GNS", b"RMC", b"GLL", b"GST", b"VTG", b"HDT", b"THS", b"ZDA")
+_POSITIONS = ("GGA", "GNS", "RMC", "GLL")  # those that say most come first
+_UNMEASURED = ("E", "M", "S", "V")  # modes of THS: estimated, typed in, simulated, invalid
 _KNOT = 1852 / 3600  # m/s
 _AT_REST = 0.25  # m/s; below about this, receivers leave the course empty
 _GST_LIFE_NS = 2 * NS_PER_S  # it often comes less often than the fixes
@@ -28,10 +30,14 @@ _BY_GGA_QUALITY = {
     8: Quality.SINGLE,
     9: Quality.DIFFERENTIAL,
 }
-_BY_RMC_MODE = {
-    "D": Quality.DIFFERENTIAL,
-    "F": Quality.RTK_FLOAT,
+# The best comes first, since GNS has a letter for each constellation.
+_BY_MODE = {
     "R": Quality.RTK_FIXED,
+    "F": Quality.RTK_FLOAT,
+    "D": Quality.DIFFERENTIAL,
+    "P": Quality.SINGLE,
+    "A": Quality.SINGLE,
+    "S": Quality.SINGLE,
     "E": Quality.NONE,
     "M": Quality.NONE,
     "N": Quality.NONE,
@@ -52,6 +58,7 @@ class Nmea(Protocol):
     """A fix goes out as soon as the sentences that the last epochs had are all there."""
 
     START = re.compile(rb"\$(?!VN)[A-Z]{4,5},")
+    takes_corrections = True
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
@@ -60,6 +67,8 @@ class Nmea(Protocol):
         self._midnight_ns = 0  # of that day, once a sentence has given the date
         self._epoch: dict[str, Any] = {}
         self._sent = self._has_heading = False
+        self._has_more_than_gll = False
+        self._heading_kind = ""  # a receiver may send the same heading as HDT and as THS
         self._began_ns = 0  # on a slow line, an epoch's last sentence is most of a second later
         self._recent: deque[set[str]] = deque(maxlen=2)
         self._errors: tuple[int, Quality, Any] | None = None  # the last GST, with its epoch
@@ -78,17 +87,31 @@ class Nmea(Protocol):
         if frame[3:6] not in _USED or frame[1:2] == b"P":
             return []
         sentence = _parse(frame)
-        if sentence.msgID == "HDT":
-            return self._heading(_number(sentence, "headingT"))
-        readings = [] if sentence.msgID == "VTG" else self._move_to_epoch_of(sentence)
-        self._epoch[sentence.msgID] = sentence
+        kind = sentence.msgID
+        if kind in ("HDT", "THS"):
+            return self._heading(sentence)
+        # GLL adds nothing to the others, and its time is often coarser than theirs, or absent.
+        if kind == "GLL" and self._has_more_than_gll:
+            return []
+        if kind in _POSITIONS and kind != "GLL":
+            self._has_more_than_gll = True
+            self._epoch.pop("GLL", None)
+        readings = [] if kind == "VTG" else self._move_to_epoch_of(sentence)
+        # The first GNS is for all constellations. Any that follow are for one, without a position.
+        if kind != "GNS" or kind not in self._epoch:
+            self._epoch[kind] = sentence
         if self._recent and set.intersection(*self._recent) <= self._epoch.keys():
             readings += self.finish()
         return readings
 
-    def _heading(self, degrees: float) -> list[Reading]:
-        """HDT has no time. The first in an epoch takes the epoch's."""
-        if math.isnan(degrees):
+    def _heading(self, sentence: Any) -> list[Reading]:
+        """A heading has no time. The first in an epoch takes the epoch's."""
+        kind = sentence.msgID
+        degrees = _number(sentence, "headingT" if kind == "HDT" else "headt")
+        if math.isnan(degrees) or getattr(sentence, "mi", "") in _UNMEASURED:
+            return []
+        self._heading_kind = self._heading_kind or kind
+        if kind != self._heading_kind:
             return []
         utc_ns, self._has_heading = None if self._has_heading else self._utc_ns(), True
         return [Reading(heading=gnss.yaw_from_heading(degrees), utc_ns=utc_ns)]
@@ -108,21 +131,23 @@ class Nmea(Protocol):
 
     def finish(self) -> list[Reading]:
         """Return this epoch's fix, unless it has gone out already."""
-        if self._sent or not self._epoch.keys() & {"GGA", "RMC"}:
+        positions = [self._epoch[kind] for kind in _POSITIONS if kind in self._epoch]
+        if self._sent or not positions:
             return []
         self._sent = True
-        gga, rmc = self._epoch.get("GGA"), self._epoch.get("RMC")
-        quality = _quality(gga, rmc)
-        separation = _number(gga, "sep")
+        best, rmc = positions[0], self._epoch.get("RMC")
+        if _quality(best) is Quality.NONE:  # GGA may speak of GPS alone
+            best = self._epoch.get("GNS", best)
+        quality, height, separation = _quality(best), _number(best, "alt"), _number(best, "sep")
         fix = Fix(
             quality,
-            _number(gga or rmc, "lat"),
-            _number(gga or rmc, "lon"),
-            _number(gga, "alt") + (0.0 if math.isnan(separation) else separation),
+            _number(best, "lat"),
+            _number(best, "lon"),
+            height + (0.0 if math.isnan(separation) else separation),
             self._std_enu(quality),
-            hdop=_number(gga, "HDOP"),
+            hdop=_number(best, "HDOP"),
             velocity_enu=_velocity(rmc, self._epoch.get("VTG")),
-            above_geoid=gga is not None and math.isnan(separation),
+            above_geoid=not math.isnan(height) and math.isnan(separation),
         )
         if fix.quality is Quality.NONE:  # its time and date may be the receiver's guess
             return [Reading(fix=fix)]
@@ -163,12 +188,15 @@ def _parse(frame: bytes) -> Any:
     return sentence
 
 
-def _quality(gga: Any, rmc: Any) -> Quality:
-    if gga:
-        return _BY_GGA_QUALITY.get(getattr(gga, "quality", 0), Quality.NONE)
-    if getattr(rmc, "status", "") != "A":
+def _quality(sentence: Any) -> Quality:
+    if sentence.msgID == "GGA":
+        return _BY_GGA_QUALITY.get(getattr(sentence, "quality", 0), Quality.NONE)
+    modes = getattr(sentence, "posMode", "")
+    if sentence.msgID == "GNS":
+        return next((_BY_MODE[mode] for mode in _BY_MODE if mode in modes), Quality.NONE)
+    if getattr(sentence, "status", "") != "A":
         return Quality.NONE
-    return _BY_RMC_MODE.get(getattr(rmc, "posMode", ""), Quality.SINGLE)
+    return _BY_MODE.get(modes, Quality.SINGLE)
 
 
 def _velocity(rmc: Any, vtg: Any) -> gnss.Vector | None:

@@ -11,8 +11,8 @@ _DATE_AND_TIME_VALID = 0x03
 _FIX_OK, _DIFFERENTIAL = 0x01, 0x02
 _CARRIER_SHIFT = 6
 _BY_CARRIER = {1: Quality.RTK_FLOAT, 2: Quality.RTK_FIXED}
-_TWO_DIMENSIONAL = 2
-_FROM_SATELLITES = (2, 3, 4)  # the others are no fix, dead reckoning alone and time alone
+TWO_DIMENSIONAL = 2
+FROM_SATELLITES = (2, 3, 4)  # the others are no fix, dead reckoning alone and time alone
 
 
 class Pvt(NamedTuple):
@@ -33,7 +33,7 @@ class Pvt(NamedTuple):
 
     def quality(self) -> Quality:
         """Return the kind of solution."""
-        if self.fix_type not in _FROM_SATELLITES or not self.flags & _FIX_OK:
+        if self.fix_type not in FROM_SATELLITES or not self.flags & _FIX_OK:
             return Quality.NONE
         by_code = Quality.DIFFERENTIAL if self.flags & _DIFFERENTIAL else Quality.SINGLE
         return _BY_CARRIER.get(self.flags >> _CARRIER_SHIFT, by_code)
@@ -41,7 +41,7 @@ class Pvt(NamedTuple):
     def reading(self) -> Reading:
         """Return the fix in SI."""
         east, north, up = times(gnss.enu(self.velocity_ned_mm), 1e-3)
-        flat = self.fix_type == _TWO_DIMENSIONAL
+        flat = self.fix_type == TWO_DIMENSIONAL
         fix = Fix(
             self.quality(),
             self.lat_deg,

@@ -1,5 +1,6 @@
 """What a protocol makes of a frame: SI values in the device's own axes, with its own times."""
 
+import math
 from dataclasses import dataclass
 
 from imu_cal_nav.protocols.gnss import Fix, Vector
@@ -19,6 +20,7 @@ class Reading:
     pressure: float | None = None  # Pa
     fix: Fix | None = None
     heading: float | None = None  # rad, yaw in east-north-up
+    heading_std: float = math.nan  # rad
 
     clock_ns: int | None = None  # the device's clock, continued across wrap-around
     counter: int | None = None  # its count of frames, likewise

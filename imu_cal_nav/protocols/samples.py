@@ -8,6 +8,7 @@ from imu_cal_nav.core.samples import NS_PER_S
 from imu_cal_nav.protocols.gnss import UNKNOWN, Fix, Quality, Vector
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
+from imu_cal_nav.protocols.sizes import MAGNETIC_FIELD, PRESSURE, Quantity
 
 _LONGEST_HOLD = 20  # gyro samples for which one acceleration may stand
 _REORDERED_NS = NS_PER_S // 2  # a clock that steps back by less has not restarted
@@ -18,6 +19,8 @@ _NO_SEPARATION = (
     "the receiver gives heights above sea level without the geoid separation; "
     "set geoid_separation to make them ellipsoidal"
 )
+_FIELD_REMEDY = "set mag_scale if the protocol has no fixed unit, or move it away from magnets"
+_PRESSURE_REMEDY = "check the device, or set use_barometer to false"
 _WHOLE_SECONDS = "the clock advances by whole seconds per sample; if t is ms or us, set time_unit"
 
 
@@ -45,6 +48,7 @@ class Sampler:
     def __init__(self, settings: DeviceSettings) -> None:
         self.counts = dict.fromkeys(("samples", "fixes", "lost", "discarded", "restarts"), 0)
         self.notes: list[str] = []
+        self.wrong_sizes: dict[str, str] = {}  # a complaint for each sensor that has had one
         self.has_own_clock = False
         self._settings = settings
         self._gyro_axes, self._accel_axes = settings.axis_map("gyro"), settings.axis_map("accel")
@@ -64,6 +68,9 @@ class Sampler:
             self._count(reading.counter)
         if reading.magnetic_field:
             reading.magnetic_field = self._mag_axes.apply(reading.magnetic_field)
+            self._check_size(MAGNETIC_FIELD, math.hypot(*reading.magnetic_field), _FIELD_REMEDY)
+        if reading.pressure:
+            self._check_size(PRESSURE, reading.pressure, _PRESSURE_REMEDY)
         if reading.fix:
             self._prepare_fix(reading.fix)
         if reading.accel:
@@ -90,6 +97,12 @@ class Sampler:
             fix.alt, fix.above_geoid = fix.alt + self._settings.geoid_separation, False
         elif fix.above_geoid:
             self._note(_NO_SEPARATION)
+
+    def _check_size(self, quantity: Quantity, size: float, remedy: str) -> None:
+        if quantity.is_possible(size) or quantity.sensor in self.wrong_sizes:
+            return
+        if size and math.isfinite(size):  # else the sensor is absent
+            self.wrong_sizes[quantity.sensor] = f"{quantity.complaint(size)}; {remedy}"
 
     def _note(self, text: str) -> None:
         if text not in self.notes:

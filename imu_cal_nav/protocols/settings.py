@@ -62,7 +62,7 @@ class DeviceSettings(Settings):
         float,
         None,
         "Magnetic field per unit, where the protocol has no fixed unit. Not set: 1e-6 for text, "
-        "1.5e-7 for witmotion, 5e-5 for xsens.",
+        "5e-5 for xsens, and for witmotion that of its chip if it says, else 1.5e-7.",
         unit="T",
         low=1e-15,
         high=1.0,

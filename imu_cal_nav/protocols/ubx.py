@@ -1,31 +1,43 @@
-"""u-blox UBX: NAV-PVT, read by pyubx2, and the built-in IMU's ESF-RAW."""
+"""u-blox UBX: fixes and headings, read by pyubx2, and the built-in IMU."""
 
+import math
 import re
-import struct
+from typing import Any
+
+import numpy as np
 
 from imu_cal_nav.core.errors import require
+from imu_cal_nav.geometry import wgs84
+from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import NO_FRAME, Protocol, fletcher
-from imu_cal_nav.protocols.pvt import Pvt
-from imu_cal_nav.protocols.readings import Reading, Unwrapper
+from imu_cal_nav.protocols.gnss import Fix, Quality
+from imu_cal_nav.protocols.pvt import FROM_SATELLITES, TWO_DIMENSIONAL, Pvt
+from imu_cal_nav.protocols.readings import Reading
 from imu_cal_nav.protocols.settings import DeviceSettings
-from imu_cal_nav.protocols.units import DEGREE
+from imu_cal_nav.protocols.ubx_imu import UbxImu
 
-_NAV_PVT, _ESF_RAW = b"\x01\x07", b"\x10\x03"
+_NAV_SOL, _NAV_PVT, _NAV_RELPOSNED = b"\x01\x06", b"\x01\x07", b"\x01\x3c"
+_ESF_MEAS, _ESF_RAW = b"\x10\x02", b"\x10\x03"
 _LONGEST_PAYLOAD = 4096
-_SHORTEST_PVT = 84  # as u-blox 7 sends it
-_GYRO, _ACCEL, _TEMPERATURE = (14, 13, 5), (16, 17, 18), 12  # the data types of x, y and z
-_GYRO_PER_COUNT, _ACCEL_PER_COUNT = DEGREE / 2**12, 1 / 2**10
-_TAGS_PER_S, _TAG_RANGE = 25_600, 2**24  # the sensor chip's own clock, good to about 1 %
+_SHORTEST_PVT, _PVT_LENGTH = 84, 92  # as u-blox 7 sends it; later ones added fields at the end
+_SOL_LENGTH = 52
+_RELPOSNED_LENGTH = 64  # of version 1; version 0 has no heading
+_WEEK_MS = gnss.WEEK_S * 1000
+_CENTIMETRE = 0.01
 
 
 class Ubx(Protocol):
     """Other messages count as frames and are passed over."""
 
     START = re.compile(rb"\xb5\x62")
+    takes_corrections = True
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
-        self._tags = Unwrapper(_TAG_RANGE, 2**32)
+        self._imu = UbxImu()
+        self._has_pvt = False
+        self._solution_ms: int | None = None  # the time of week of the last NAV-SOL used
+        self._epoch: tuple[int, int] | None = None  # a time of week in ms, with its UTC
 
     def measure(self, data: bytes, start: int) -> int:
         """Sync, class, number and length come before the payload, and a checksum after."""
@@ -37,40 +49,52 @@ class Ubx(Protocol):
         return fletcher(frame[2:-2]) == frame[-2:]
 
     def read(self, frame: bytes) -> list[Reading]:
-        """Return a fix, or the several samples of an ESF-RAW."""
-        if frame[2:4] == _ESF_RAW:
-            return self._samples(frame[10:-2])
-        if frame[2:4] == _NAV_PVT and len(frame) >= _SHORTEST_PVT + 8:
-            return [_fix(frame)]
+        """Return a fix, a heading or samples. NAV-PVT says more than NAV-SOL, and replaces it."""
+        kind, payload = frame[2:4], frame[6:-2]
+        if kind == _ESF_RAW:
+            return self._imu.raw(payload)
+        if kind == _ESF_MEAS:
+            return self._imu.measurement(payload, self.arrival_ns)
+        if kind == _NAV_PVT and len(payload) >= _SHORTEST_PVT:
+            pvt, self._has_pvt = _parse("NAV-PVT", payload.ljust(_PVT_LENGTH, b"\0")), True
+            repeated, self._solution_ms = pvt.iTOW == self._solution_ms, None
+            return [] if repeated else self._at_epoch(pvt.iTOW, _pvt_fix(pvt))
+        if kind == _NAV_SOL and len(payload) == _SOL_LENGTH and not self._has_pvt:
+            solution = _parse("NAV-SOL", payload)
+            self._solution_ms = solution.iTOW
+            return self._at_epoch(solution.iTOW, _ecef_fix(solution))
+        if kind == _NAV_RELPOSNED and len(payload) == _RELPOSNED_LENGTH and payload[0] == 1:
+            return self._heading(_parse("NAV-RELPOSNED", payload))
         return []
 
-    def _samples(self, blocks: bytes) -> list[Reading]:
-        """Each block is a signed 24-bit value, its type, and the time tag of its sample."""
-        samples: dict[int, dict[int, int]] = {}
-        for low, high, kind, tag in struct.iter_unpack("<HbBI", blocks):
-            samples.setdefault(tag, {})[kind] = high << 16 | low
-        readings = []
-        for tag, counts in samples.items():
-            reading = Reading(clock_ns=self._tags(tag) * 1_000_000_000 // _TAGS_PER_S)
-            reading.gyro = _vector(counts, _GYRO, _GYRO_PER_COUNT)
-            reading.accel = _vector(counts, _ACCEL, _ACCEL_PER_COUNT)
-            if _TEMPERATURE in counts:
-                reading.temperature = counts[_TEMPERATURE] / 100
-            readings.append(reading)
-        return readings
+    def finish(self) -> list[Reading]:
+        """Return the samples that were held back."""
+        return self._imu.finish()
+
+    def _at_epoch(self, week_ms: int, reading: Reading) -> list[Reading]:
+        if reading.utc_ns is not None:
+            self._epoch = week_ms, reading.utc_ns
+        return [reading]
+
+    def _heading(self, baseline: Any) -> list[Reading]:
+        """From a base that stands still, the baseline's direction is no heading."""
+        if not (baseline.gnssFixOK and baseline.isMoving and baseline.relPosHeadingValid):
+            return []
+        if self._epoch:
+            week_ms, utc_ns = self._epoch
+            utc_ns += round(math.remainder(baseline.iTOW - week_ms, _WEEK_MS)) * 1_000_000
+        else:
+            utc_ns = gnss.time_of_day_ns(baseline.iTOW / 1000)
+        yaw, std = gnss.yaw_from_heading(baseline.relPosHeading), math.radians(baseline.accHeading)
+        return [Reading(heading=yaw, heading_std=std or math.nan, utc_ns=utc_ns)]
 
 
-def _vector(counts: dict[int, int], kinds: tuple[int, ...], scale: float) -> tuple | None:
-    x, y, z = kinds
-    if x in counts and y in counts and z in counts:
-        return counts[x] * scale, counts[y] * scale, counts[z] * scale
-    return None
-
-
-def _fix(frame: bytes) -> Reading:
+def _parse(name: str, payload: bytes) -> Any:
     pyubx2 = require("pyubx2", "the ubx protocol")
-    payload = frame[6:-2].ljust(92, b"\0")  # later generations only added fields at the end
-    pvt = pyubx2.UBXMessage("NAV", "NAV-PVT", pyubx2.GET, payload=payload)
+    return pyubx2.UBXMessage("NAV", name, pyubx2.GET, payload=payload)
+
+
+def _pvt_fix(pvt: Any) -> Reading:
     return Pvt(
         (pvt.year, pvt.month, pvt.day, pvt.hour, pvt.min, pvt.second),
         pvt.nano,
@@ -85,3 +109,27 @@ def _fix(frame: bytes) -> Reading:
         (pvt.velN, pvt.velE, pvt.velD),
         pvt.sAcc,
     ).reading()
+
+
+def _ecef_fix(solution: Any) -> Reading:
+    """NAV-SOL has one accuracy for all three axes, which stands for each of them."""
+    ecef = np.array([solution.ecefX, solution.ecefY, solution.ecefZ]) * _CENTIMETRE
+    if not (solution.gpsFix in FROM_SATELLITES and solution.gpsfixOK and ecef.any()):
+        return Reading(fix=Fix(Quality.NONE))
+    lat, lon, alt = map(float, wgs84.ecef_to_geodetic(ecef))
+    velocity_e = np.array([solution.ecefVX, solution.ecefVY, solution.ecefVZ]) * _CENTIMETRE
+    east, north, up = (wgs84.rot_ne(lat, lon) @ velocity_e).tolist()
+    flat = solution.gpsFix == TWO_DIMENSIONAL
+    fix = Fix(
+        Quality.DIFFERENTIAL if solution.diffSoln else Quality.SINGLE,
+        math.degrees(lat),
+        math.degrees(lon),
+        math.nan if flat else alt,
+        (solution.pAcc * _CENTIMETRE,) * 3,
+        velocity_enu=(east, north, math.nan if flat else up),
+        velocity_std=solution.sAcc * _CENTIMETRE,
+    )
+    if not (solution.wknSet and solution.towSet):
+        return Reading(fix=fix)
+    since_epoch_ns = gnss.gps_ns(solution.week, solution.iTOW / 1000) + solution.fTOW
+    return Reading(fix=fix, utc_ns=gnss.utc_from_gps(since_epoch_ns))

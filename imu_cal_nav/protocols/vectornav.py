@@ -7,6 +7,9 @@ import struct
 from binascii import crc_hqx
 from typing import Any
 
+import numpy as np
+
+from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import (
     NEED_MORE,
@@ -45,7 +48,16 @@ _SENTENCES = {
     b"VNISL": "9 accel:3 gyro:3",
     b"VNISE": "9 accel:3 gyro:3",
     b"VNGPS": "tow:1 week:1 fix:1 1 position:3 velocity:3 std:3 velocity_std:1",
+    b"VNINS": "tow:1 week:1 status:1 3 position:3 velocity:3 1 position_std:1 velocity_std:1",
+    b"VNINE": "tow:1 week:1 status:1 3 ecef:3 ecef_velocity:3 1 position_std:1 velocity_std:1",
 }
+_FILTERED = (b"VNINS", b"VNINE")  # the solution of the device's own filter
+_STATUS_WORD = 2  # their third, which is hexadecimal
+_MODE_MASK, _AIDED_MODES, _HAS_GNSS_FIX = 0x03, (1, 2), 0x04  # aligning and tracking
+_FILTERED_NOTE = (
+    "VNINS and VNINE hold the device's filtered solution and no IMU data; to fuse, have it send "
+    "VNISL or VNIMU for the samples, and VNGPS for the receiver's own fixes"
+)
 _QUALITIES = {
     2: Quality.SINGLE,
     3: Quality.SINGLE,
@@ -53,7 +65,7 @@ _QUALITIES = {
     7: Quality.RTK_FLOAT,
     8: Quality.RTK_FIXED,
 }
-_TWO_DIMENSIONAL = 2
+_NO_FIX, _TWO_DIMENSIONAL, _THREE_DIMENSIONAL = 0, 2, 3
 Fields = dict[str, Any]  # a tuple for each name
 
 
@@ -94,7 +106,7 @@ class VectorNav(Protocol):
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
-        self._has_binary_samples = False
+        self._has_binary_samples = self._has_receiver_fixes = False
         self._last_solution: object = None
 
     def measure(self, data: bytes, start: int) -> int:
@@ -105,10 +117,12 @@ class VectorNav(Protocol):
         return NEED_MORE if start + 1 + len(header) >= len(data) else _binary_layout(header)[0]
 
     def intact(self, frame: bytes) -> bool:
-        """Sentences end in an 8-bit or a 16-bit checksum, as the device is set."""
+        """Sentences end in an 8-bit or a 16-bit checksum as the device is set, or XX for none."""
         if frame[0] == _SYNC:
             return crc_hqx(frame[1:], 0) == 0
         body, _, given = frame[1:-1].partition(b"*")
+        if given in (b"XX", b"XXXX"):
+            return True
         if len(given) == 4:
             return given.upper() == b"%04X" % crc_hqx(body, 0)
         return given.upper() == b"%02X" % exclusive_or(body)
@@ -125,12 +139,34 @@ class VectorNav(Protocol):
             if kind not in _SENTENCES:
                 return []
             count, places = _sentence_layout(kind)
+            if kind in _FILTERED:
+                words[_STATUS_WORD] = b"%d" % int(words[_STATUS_WORD], 16)
             values = tuple(map(float, words[:count]))  # a counter and a status may follow
             if len(values) < count:
                 raise ValueError("too few values")
             fields = {name: values[place] for name, place in places}
+            if kind in _FILTERED:
+                return [] if self._has_receiver_fixes else self._filtered_fix(fields)
             readings = [] if self._has_binary_samples else [_sample(fields)]
-        return readings + self._new_fix(fields) if "position" in fields else readings
+        if "position" not in fields:
+            return readings
+        self._has_receiver_fixes = True
+        return readings + self._new_fix(fields)
+
+    def _filtered_fix(self, fields: Fields) -> list[Reading]:
+        """Without GNSS the solution is dead reckoning, which is no fix."""
+        self.notes["filtered"] = _FILTERED_NOTE
+        status = int(fields["status"][0])
+        aided = status & _HAS_GNSS_FIX and status & _MODE_MASK in _AIDED_MODES
+        if not aided:
+            return [Reading(fix=Fix(Quality.NONE))]
+        if "ecef" in fields:
+            with np.errstate(all="ignore"):  # a position that is not finite becomes no fix
+                lat, lon, alt = wgs84.ecef_to_geodetic(np.array(fields["ecef"]))
+                east, north, up = (wgs84.rot_ne(lat, lon) @ fields["ecef_velocity"]).tolist()
+            fields["position"] = math.degrees(lat), math.degrees(lon), float(alt)
+            fields["velocity"] = north, east, -up
+        return self._new_fix(fields | {"std": fields["position_std"] * 3})
 
     def _new_fix(self, fields: Fields) -> list[Reading]:
         """Binary frames repeat the last fix until there is another."""
@@ -138,7 +174,7 @@ class VectorNav(Protocol):
         if solution == self._last_solution:
             return []
         self._last_solution = solution
-        (kind,) = fields.get("fix", (3 if any(fields["position"]) else 0,))
+        (kind,) = fields.get("fix", (_THREE_DIMENSIONAL if any(fields["position"]) else _NO_FIX,))
         lat, lon, alt = fields["position"]
         north, east, down = fields.get("std", gnss.UNKNOWN)
         fix = Fix(
