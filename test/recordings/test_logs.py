@@ -137,6 +137,45 @@ def test_ardupilot(tmp_path, capsys, binary, cut):
     assert capsys.readouterr().out == ""
 
 
+def two_receivers(states, numbered=True):
+    """Each state is (status, used, yaw) by receiver. Latitude and HAcc are its number plus one."""
+    i, code = ("I,", "B") if numbered else ("", "")
+    lines = []
+    for index, suffix in enumerate([""] if numbered else ["", "2"]):
+        columns = f"TimeUS,{i}Status,GMS,GWk,Lat,Lng,Alt,Spd,GCrs,Yaw,U"
+        lines += [f"FMT, {130 + index}, 50, GPS{suffix}, Q{code}BIHLLefffB, {columns}"]
+        lines += [f"FMT, {140 + index}, 20, GPA{suffix}, Q{code}C, TimeUS,{i}HAcc"]
+    for second, receivers in enumerate(states, 1):
+        for number, (status, used, yaw) in enumerate(receivers):
+            start = f"{'2' * number * (not numbered)}, {second * 10**6}{f', {number}' * numbered}"
+            values = status, second * 1000, 2374, number + 1, 0, 9, 0, 0, yaw, used
+            lines += [f"GPS{start}, {', '.join(map(str, values))}", f"GPA{start}, {number + 1}"]
+    return "\r\n".join(["FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format,Columns", *lines, ""])
+
+
+@pytest.mark.parametrize("numbered", [True, False], ids=["column I", "GPS2"])
+@pytest.mark.parametrize(
+    ("states", "receivers"),
+    [
+        ([[(1, 0, 0), (6, 1, 0)]] * 3, [2, 2, 2]),
+        ([[(3, 1, 0), (3, 0, 0)], *[[(3, 0, 0), (6, 1, 0)]] * 2], [1, 2, 2]),
+        ([[(1, 0, 0), (3, 0, 0)]] * 3, [2, 2, 2]),
+    ],
+    ids=["first is dead", "it switches", "none is marked"],
+)
+def test_ardupilots_fixes_are_from_the_receiver_in_use(with_imu, numbered, states, receivers):
+    pytest.importorskip("pymavlink")
+    fixes = with_imu("flight.log", two_receivers(states, numbered)).fixes
+    assert list(fixes.lat_deg) == list(fixes.std_enu[:, 0]) == receivers
+
+
+def test_ardupilots_heading_may_be_from_the_other_receiver(with_imu):
+    pytest.importorskip("pymavlink")
+    recording = with_imu("flight.log", two_receivers([[(3, 1, 0), (6, 0, 30)]] * 3))
+    assert list(recording.fixes.lat_deg) == [1] * 3
+    np.testing.assert_allclose(np.degrees(recording.heading.value), [60] * 3)
+
+
 def ulog():
     def message(kind, body):
         return struct.pack("<Hc", len(body), kind) + body
