@@ -11,6 +11,7 @@ from imu_cal_nav.evaluation.doctor import axes, clocks, units
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.fixes import check_fixes, check_velocity
 from imu_cal_nav.evaluation.doctor.mounting import check_mounting
+from imu_cal_nav.evaluation.doctor.sizes import check_sizes
 from imu_cal_nav.evaluation.doctor.timing import Timing
 from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.offline.clock_offset import (
@@ -56,6 +57,7 @@ def examine(
     timing.check(report)
     track, has_gyro = _check_units(builder.finish(), report)
     _check_orientation(oriented > timing.count / 2, settings, report)
+    check_sizes(recording, settings, report)
 
     fixes = check_fixes(recording, settings, report)
     velocity = recording.gnss_velocity if fixes else None
