@@ -1,4 +1,4 @@
-# An air vehicle with mavros. Copy this file and give it to air.launch.py as params_file.
+# An air vehicle with mavros or PX4's topics. Give a copy to air.launch.py as params_file.
 # docs/reference.md lists every parameter. /**/ makes a section apply in any namespace.
 
 /**/correction:

@@ -3,6 +3,7 @@
     python test/ros_interfaces.py
 
 test/interfaces/ declares the few types that we use, by the names and fields of the real packages.
+Of px4_msgs it has only the fields that we read.
 Each is built once with ROS's own generator, CMake and a C++ compiler. A package that is already
 installed, as under a sourced ROS, is left alone.
 """
@@ -24,6 +25,9 @@ DEPENDENCIES = {
     "tf2_msgs": ["geometry_msgs"],
     "geographic_msgs": ["geometry_msgs"],
     "robot_localization": ["geometry_msgs", "geographic_msgs"],
+    "rtcm_msgs": ["std_msgs"],
+    "mavros_msgs": ["std_msgs"],
+    "px4_msgs": ["std_msgs"],
 }
 CMAKE_LISTS = """\
 cmake_minimum_required(VERSION 3.20)

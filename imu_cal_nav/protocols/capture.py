@@ -69,7 +69,8 @@ def capture_readings(path: str | Path, decoder: Decoder) -> Iterator[Reading]:
 
 def device_notes(decoder: Decoder, sampler: Sampler) -> dict[str, str]:
     """Return what the user should know, by subject. On a sensor's size the protocol knows best."""
-    return {note: note for note in sampler.notes} | sampler.wrong_sizes | decoder.notes()
+    notes = sampler.notes_by_subject() | decoder.notes()
+    return {subject: note for subject, note in notes.items() if note}
 
 
 def unused_units_note(settings: DeviceSettings, protocol: str | None) -> list[str]:

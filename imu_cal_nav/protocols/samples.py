@@ -48,7 +48,7 @@ class Sampler:
     def __init__(self, settings: DeviceSettings) -> None:
         self.counts = dict.fromkeys(("samples", "fixes", "lost", "discarded", "restarts"), 0)
         self.notes: list[str] = []
-        self.wrong_sizes: dict[str, str] = {}  # a complaint for each sensor that has had one
+        self._wrong_sizes: dict[str, str] = {}  # a complaint for each sensor that has had one
         self.has_own_clock = False
         self._settings = settings
         self._gyro_axes, self._accel_axes = settings.axis_map("gyro"), settings.axis_map("accel")
@@ -82,6 +82,10 @@ class Sampler:
         reading.gyro = reading.accel = None
         return reading
 
+    def notes_by_subject(self) -> dict[str, str]:
+        """Return the notes, and under a sensor's name the complaint of its size."""
+        return {note: note for note in self.notes} | self._wrong_sizes
+
     def _count(self, counter: int) -> None:
         step = 1 if self._counter is None else counter - self._counter
         if 1 < step < 2**31:
@@ -99,10 +103,10 @@ class Sampler:
             self._note(_NO_SEPARATION)
 
     def _check_size(self, quantity: Quantity, size: float, remedy: str) -> None:
-        if quantity.is_possible(size) or quantity.sensor in self.wrong_sizes:
+        if quantity.is_possible(size) or quantity.sensor in self._wrong_sizes:
             return
         if size and math.isfinite(size):  # else the sensor is absent
-            self.wrong_sizes[quantity.sensor] = f"{quantity.complaint(size)}; {remedy}"
+            self._wrong_sizes[quantity.sensor] = f"{quantity.complaint(size)}; {remedy}"
 
     def _note(self, text: str) -> None:
         if text not in self.notes:

@@ -30,6 +30,7 @@ class Ubx(Protocol):
     """Other messages count as frames and are passed over."""
 
     START = re.compile(rb"\xb5\x62")
+    advice = "have the receiver send NAV-PVT, and for its IMU ESF-RAW or ESF-MEAS"
     takes_corrections = True
 
     def __init__(self, settings: DeviceSettings) -> None:

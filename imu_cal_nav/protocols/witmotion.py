@@ -110,7 +110,7 @@ class WitMotion(Protocol):
     def _learn_chip(self, chip: int) -> None:
         if self._field_scale is None and chip in _FIELD_PER_COUNT:
             self._field_scale, self._scale_is_assumed = _FIELD_PER_COUNT[chip], False
-            self.notes.pop(MAGNETIC_FIELD.sensor, None)
+            self.notes[MAGNETIC_FIELD.sensor] = ""  # withdraws a complaint of the assumed scale
 
     def _field(self, counts: Vector, usual_chip: int) -> list[Reading]:
         scale = self._field_scale or _FIELD_PER_COUNT[usual_chip]

@@ -3,17 +3,16 @@
 import errno
 import math
 import os
-import pty
 import signal
 import socket
 import struct
 import time
-import tty
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy")
+from bridge_ports import Cable, free_port, wait_until_open
 from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix, Temperature
 
@@ -26,45 +25,6 @@ from imu_cal_nav.nodes.common.cdr import ImuSample, encode_imu
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
 
 
-class Cable:
-    """A pseudo-terminal behind a name that stays, as under /dev/serial/by-id."""
-
-    def __init__(self, path):
-        self.path, self.device = path, None
-
-    def plug(self):
-        self.device, self._host = pty.openpty()
-        tty.setraw(self._host)
-        os.set_blocking(self.device, False)
-        self.path.symlink_to(os.ttyname(self._host))
-
-    def unplug(self):
-        if self.device is not None:
-            self.path.unlink()
-            os.close(self.device)
-            os.close(self._host)
-        self.device = None
-
-    def send(self, ros, data):
-        rest = memoryview(data)
-
-        def all_sent():
-            nonlocal rest
-            try:
-                rest = rest[os.write(self.device, rest[:1000]) :]
-            except BlockingIOError:
-                return False
-            return not len(rest)
-
-        ros.wait_until(all_sent, "room in the terminal")
-
-    def received(self):
-        try:
-            return os.read(self.device, 100)
-        except BlockingIOError:
-            return b""
-
-
 @pytest.fixture
 def cable(tmp_path):
     cable = Cable(tmp_path / "ttyIMU")
@@ -74,16 +34,6 @@ def cable(tmp_path):
 
 def device_says(ros, text):
     return ros.diagnostic("bridge: device", lambda status, _: text in status.message)
-
-
-def wait_until_open(ros):
-    ros.diagnostic("bridge: device", lambda status, values: values["connected"] == "True")
-
-
-def free_port(kind):
-    with socket.socket(type=kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def unplug_and_replug(ros, cable, before, after, count):

@@ -72,6 +72,15 @@ def test_a_port_or_a_section_adds_its_node_but_a_replay_opens_no_device():
     ]
 
 
+def test_air_takes_px4s_topics_through_the_bridge_in_place_of_mavros():
+    (command,) = commands("air", ROOT, {"autopilot": "px4", "fix_topic": "/rover/fix"})
+    assert nodes_of(command) == ["bridge", "correction", "fusion"]
+    assert command[-4:] == ["-p", 'port:="px4:/fmu"', "-r", "gps/fix:=/rover/fix"]
+    assert 'port:="px4:/a/fmu"' in commands("air", ROOT, {"port": "px4:/a/fmu"})[0][-1]
+    with pytest.raises(InputError, match="mavros or px4"):
+        commands("air", ROOT, {"autopilot": "ardupilot"})
+
+
 def test_imu_topic_feeds_the_first_node_of_the_chain():
     assert commands("ground", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_raw:=/x"
     assert commands("fusion", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_calibrated:=/x"

@@ -110,6 +110,8 @@ def items(keys, *sizes):
 words = st.sampled_from(["", "0", "1", "-1", "4", "A", "N", "1e999", "nan", "123519", "4807.038"])
 lines = st.lists(words | st.text("0123456789.-", max_size=12), max_size=16).map(",".join)
 kinds = st.sampled_from(["GPGGA", "GNRMC", "GPGST", "GPVTG", "HEHDT", "GPZDA", "VNGPS", "VNDTV"])
+kinds |= st.sampled_from(["GNGNS", "GPGLL", "GNTHS", "VNINS", "VNINE"])
+UBX_KINDS = [b"\1\6", b"\1\7", b"\1\x3c", b"\x10\2", b"\x10\3"]
 XSENS_ITEMS = [0x1010, 0x1020, 0x1060, 0x4010, 0x4020, 0x4022, 0x8020, 0x8030, 0x7010, 0x0811]
 # Right checksums around arbitrary contents reach the code that garbage never does.
 WELL_FRAMED = {
@@ -126,7 +128,7 @@ WELL_FRAMED = {
     ),
     "3dm-gx2": sized(28).map(lambda d: b"\xc3" + d + struct.pack(">H", 0xC3 + sum(d))),
     "witmotion": st.builds(frames.witmotion, st.integers(0x50, 0x56), sized(8)),
-    "ubx": st.builds(frames.ubx, st.sampled_from([b"\1\7", b"\x10\3"]), sized(3, 60, 84, 92, 99)),
+    "ubx": st.builds(frames.ubx, st.sampled_from(UBX_KINDS), sized(3, 24, 52, 60, 64, 84, 92, 99)),
 }
 
 

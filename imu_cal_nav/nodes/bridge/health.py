@@ -33,6 +33,8 @@ class Health:
         if reader:
             counts |= reader.decoder.counts()
             counts |= {"gnss_epochs": reader.receiver_epochs, "reconnections": reader.reconnections}
+            if isinstance(reader, DeviceReader):
+                counts |= {"rtcm_bytes": reader.correction_bytes, "unsent": reader.outbox.dropped}
             if reader.problem or reader.idle:
                 self._since = now
         self._new = {name: count - self._counts.get(name, 0) for name, count in counts.items()}
@@ -80,12 +82,16 @@ class Health:
             return "garbled", ERROR, f"{name} sends bytes but no frames: {remedy}"
         if self._stalled("samples", "gnss_epochs", "discarded"):
             remedy = "set the device to send angular rate and acceleration, or fixes"
+            remedy = (reader.decoder.device and reader.decoder.device.advice) or remedy
             return "useless", WARN, f"{name} sends frames but no measurements: {remedy}"
         if (errors := self._new["checksum_errors"]) > max(
             1, _TOLERATED_SHARE * self._new["frames"]
         ):
             remedy = "check the cable, and that the baud rate can carry the device's output"
             return "damaged", WARN, f"{errors} damaged frames a second from {name}: {remedy}"
+        if self._new["unsent"] and self._new["rtcm_bytes"]:
+            remedy = "raise the baud rate, or have the base station send fewer messages"
+            return "unsent", WARN, f"corrections come faster than {name} takes them: {remedy}"
         return None
 
     def _data_fault(self) -> tuple[str, bytes, str]:

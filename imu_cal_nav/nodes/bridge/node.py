@@ -1,4 +1,4 @@
-"""The bridge node: a device's bytes, or another driver's topic, to standard messages."""
+"""The bridge node: a device's bytes, or another driver's topics, to standard messages."""
 
 import threading
 import time
@@ -7,20 +7,22 @@ from pathlib import Path
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.nodes.bridge.corrections import CorrectionsInput
 from imu_cal_nav.nodes.bridge.health import Health
 from imu_cal_nav.nodes.bridge.outputs import BridgeOutputs
+from imu_cal_nav.nodes.bridge.px4 import Px4Topics
 from imu_cal_nav.nodes.bridge.readers import DeviceReader, FileReader, Outlet, Reader
-from imu_cal_nav.nodes.bridge.settings import BridgeSettings
+from imu_cal_nav.nodes.bridge.settings import DEFAULT_FRAME, PX4_FRAME, BridgeSettings
 from imu_cal_nav.nodes.bridge.sources import serial_ports, source_for
 from imu_cal_nav.nodes.bridge.topic import TopicMender
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, Status
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
-from imu_cal_nav.protocols.capture import unused_units_note
+from imu_cal_nav.protocols.capture import device_notes, unused_units_note
 from imu_cal_nav.protocols.readings import Reading
 
-_TOPIC, _FILE = "topic:", "file://"
+_TOPIC, _PX4, _FILE = "topic:", "px4:", "file://"
 _MOST_WAITING = 50_000  # readings not yet published; beyond this the source must wait
 
 
@@ -35,7 +37,9 @@ class BridgeNode(BaseNode[BridgeSettings]):
         port = self.settings.port
         if not port:
             raise InputError(f"name the device with -p port:=/dev/ttyUSB0; {serial_ports()}")
-        self._outputs = BridgeOutputs(self, self.settings)
+        frame = PX4_FRAME if port.startswith(_PX4) else DEFAULT_FRAME
+        self._outputs = BridgeOutputs(self, self.settings, frame)
+        self._px4: Px4Topics | None = None
         self._reader: Reader | None = None
         self._thread = threading.Thread(target=self._read, name="bridge reader", daemon=True)
         self._delivered = self._published = 0
@@ -44,9 +48,15 @@ class BridgeNode(BaseNode[BridgeSettings]):
             self._mender = TopicMender(self.settings, self.now_ns)
             self._health = Health(self._mender.sampler, self._mender.stamper)
             self._subscribe_to_driver(port.removeprefix(_TOPIC).removeprefix("//"))
+        elif port.startswith(_PX4):
+            self._px4 = Px4Topics(self, self._outputs.publish)
+            self._health = Health(self._px4.sampler, self._px4.stamper)
+            self._px4.subscribe(port.removeprefix(_PX4))
         else:
             self._reader = reader = self._reader_for(port)
             self._health = Health(reader.sampler, reader.stamper, reader)
+            if isinstance(reader, DeviceReader):
+                self._corrections = CorrectionsInput(self, reader.corrections.append)
 
     def _subscribe_to_driver(self, topic: str) -> None:
         try:
@@ -114,11 +124,15 @@ class BridgeNode(BaseNode[BridgeSettings]):
             self.warn(status.message, key=key)
         if self._reader:
             self._log_news(self._reader)
+        if isinstance(self._reader, DeviceReader) and self._reader.takes_corrections:
+            self._corrections.listen()
+        if self._px4:
+            self._warn_once(self._px4.sampler.notes_by_subject())
         return [status]
 
     def _log_news(self, reader: Reader) -> None:
         protocol, stamper = reader.decoder.protocol, reader.stamper
-        notes = {note: note for note in reader.sampler.notes}
+        notes = device_notes(reader.decoder, reader.sampler)
         if reader.idle and self._is_new(reader.idle):
             self.get_logger().info(reader.idle)
         if protocol and reader.decoder.counts()["frames"]:
@@ -131,6 +145,9 @@ class BridgeNode(BaseNode[BridgeSettings]):
                 f"the host's clock is {stamper.host_lead_ns / NS_PER_S:+.3f} s from GNSS time, so "
                 "stamps follow the host; synchronise it (chrony), or set stamps to gnss"
             )
+        self._warn_once(notes)
+
+    def _warn_once(self, notes: dict[str, str]) -> None:
         for key, note in notes.items():
             if self._is_new(key):
                 self.get_logger().warning(note)

@@ -7,7 +7,7 @@ from geometry_msgs.msg import QuaternionStamped, TwistWithCovarianceStamped
 from sensor_msgs.msg import FluidPressure, MagneticField, NavSatFix, NavSatStatus, Temperature
 
 from imu_cal_nav.core.samples import NS_PER_S
-from imu_cal_nav.nodes.bridge.settings import DEFAULT_FRAME, BridgeSettings
+from imu_cal_nav.nodes.bridge.settings import BridgeSettings
 from imu_cal_nav.nodes.bridge.topic import diagonal
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.messages import fill, header
@@ -22,7 +22,7 @@ _UNKNOWN_VARIANCE = 1e6
 class BridgeOutputs:
     """The bridge's publishers."""
 
-    def __init__(self, node: BaseNode[Any], settings: BridgeSettings) -> None:
+    def __init__(self, node: BaseNode[Any], settings: BridgeSettings, usual_frame: str) -> None:
         self.imu = node.imu_output("imu/data_raw")
         self._temperature = node.output(Temperature, "imu/temperature")
         self._magnetic = node.output(MagneticField, "imu/mag")
@@ -30,7 +30,7 @@ class BridgeOutputs:
         self._fix = node.output(NavSatFix, "gps/fix")
         self._velocity = node.output(TwistWithCovarianceStamped, "gps/vel")
         self._heading = node.output(QuaternionStamped, "gps/heading")
-        self._frame, self._gnss_frame = settings.frame_id or DEFAULT_FRAME, settings.gnss_frame_id
+        self._frame, self._gnss_frame = settings.frame_id or usual_frame, settings.gnss_frame_id
         self._covariances = diagonal(settings.gyro_std), diagonal(settings.accel_std)
         self._temperature_ns = -_TEMPERATURE_PERIOD_NS
 

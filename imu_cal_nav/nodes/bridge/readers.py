@@ -3,14 +3,15 @@
 import threading
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.nodes.bridge.outbox import Outbox
 from imu_cal_nav.nodes.bridge.settings import BridgeSettings
 from imu_cal_nav.nodes.bridge.sources import SerialSource, Source
-from imu_cal_nav.protocols import gx2
 from imu_cal_nav.protocols.capture import capture_readings
 from imu_cal_nav.protocols.decoder import Decoder
 from imu_cal_nav.protocols.readings import Reading
@@ -18,7 +19,7 @@ from imu_cal_nav.protocols.samples import Sampler
 from imu_cal_nav.protocols.stamps import Stamper
 
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.1, 2.0
-_ASK_AGAIN_S = 2.0
+_MOST_CORRECTIONS = 256  # messages that wait for the reading thread
 _DEAD_AFTER_S = 10.0
 _DISCOVERY_S = 1.0  # for the other subscribers, once the first has matched
 _LONGEST_PAUSE_NS = 60 * NS_PER_S  # a longer one in a capture is a clock that was set
@@ -62,6 +63,16 @@ class DeviceReader(Reader):
     def __init__(self, source: Source, settings: BridgeSettings, outlet: Outlet) -> None:
         super().__init__(source.name, settings, outlet)
         self.source = source
+        self.outbox = Outbox(source.write)
+        self.correction_bytes = 0
+        # Another thread appends RTCM here.
+        self.corrections: deque[bytes] = deque(maxlen=_MOST_CORRECTIONS)
+
+    @property
+    def takes_corrections(self) -> bool:
+        """Whether RTCM may be sent. To another device its bytes could be commands."""
+        device = self.decoder.device
+        return bool(device and device.takes_corrections and not self.settings.listen_only)
 
     def run(self) -> None:
         """Keep the source open."""
@@ -95,20 +106,33 @@ class DeviceReader(Reader):
             self.problem = f"lost {self.name} ({error.strerror or error}); reconnecting"
 
     def _read(self) -> None:
-        heard_at, asked_at = time.monotonic(), -_ASK_AGAIN_S
+        heard_at = time.monotonic()
+        self.corrections.clear()
+        self.outbox.clear()
         may_be_midway = isinstance(self.source, SerialSource)
         while not self.stopping.is_set():
             if data := self.source.read():
                 if may_be_midway:
                     self.decoder.join_midway()
                 self._feed(data)
-                heard_at = asked_at = time.monotonic()
+                heard_at = time.monotonic()
             elif self.source.reopens_when_silent and time.monotonic() - heard_at > _DEAD_AFTER_S:
                 return
-            elif self.decoder.name == "3dm-gx2" and time.monotonic() - asked_at > _ASK_AGAIN_S:
-                self.source.write(gx2.START_COMMAND)
-                asked_at = time.monotonic()
             may_be_midway = False
+            self._talk()
+
+    def _talk(self) -> None:
+        """This is the only place where anything is sent to a device."""
+        device = self.decoder.device
+        if device is None or self.settings.listen_only:
+            return
+        self.outbox.add(device.requests(time.monotonic(), self.settings.request_rate))
+        while self.corrections:
+            rtcm = self.corrections.popleft()
+            if device.takes_corrections:
+                self.correction_bytes += len(rtcm)
+                self.outbox.add(device.corrections(rtcm))
+        self.outbox.flush()
 
     def _feed(self, data: bytes, last: bool = False) -> None:
         readings = self.decoder.feed(data, self._outlet.now_ns(), last)

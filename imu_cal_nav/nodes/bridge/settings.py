@@ -24,8 +24,15 @@ INTERFACES = (
         "geometry_msgs/QuaternionStamped",
         "Dual-antenna heading, as yaw from east.",
     ),
+    Interface(
+        "in",
+        "rtcm",
+        "rtcm_msgs/Message or mavros_msgs/RTCM",
+        "Corrections for an NMEA or UBX receiver, or a MAVLink autopilot.",
+    ),
 )
 DEFAULT_FRAME = "imu_link"
+PX4_FRAME = "base_link"  # PX4 has turned its sensors to the vehicle's axes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +43,8 @@ class BridgeSettings(DeviceSettings):
         str,
         "",
         "A serial port, a capture file, tcp://HOST:PORT, tcp-listen://[HOST]:PORT, "
-        "udp://[HOST]:PORT or topic:NAME. Listening without a HOST is on loopback.",
+        "udp://[HOST]:PORT, topic:NAME, or px4:/fmu for PX4's topics. Listening without a HOST is "
+        "on loopback.",
     )
     baud: int = setting(int, 115200, "Speed of a serial port.", unit="bit/s", low=50, high=2e7)
     stamps: str = setting(
@@ -55,7 +63,9 @@ class BridgeSettings(DeviceSettings):
         high=4e9,
     )
     frame_id: str | None = setting(
-        str, None, f"Frame of the IMU. Not set: {DEFAULT_FRAME}, or a topic's own."
+        str,
+        None,
+        f"Frame of the IMU. Not set: {DEFAULT_FRAME}, a topic's own, or {PX4_FRAME} for PX4's.",
     )
     gnss_frame_id: str = setting(str, "gps_link", "Frame of the antenna.")
     gyro_std: float | None = setting(
@@ -68,4 +78,15 @@ class BridgeSettings(DeviceSettings):
     )
     accel_std: float | None = setting(
         float, None, "Likewise for the accelerometer.", unit="m/s²", low=1e-12, high=1000.0
+    )
+    listen_only: bool = setting(
+        bool, False, "Send the device nothing: no heartbeat, no request and no corrections."
+    )
+    request_rate: float = setting(
+        float,
+        50.0,
+        "IMU rate to ask of a MAVLink autopilot that sends less.",
+        unit="Hz",
+        low=1.0,
+        high=1000.0,
     )

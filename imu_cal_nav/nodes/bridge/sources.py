@@ -1,4 +1,4 @@
-"""Where the bridge's bytes come from: a serial port, TCP or UDP."""
+"""Where the bridge's bytes come from and go to: a serial port, TCP or UDP."""
 
 import errno
 import os
@@ -7,6 +7,7 @@ import termios
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
 import serial
@@ -17,6 +18,7 @@ from imu_cal_nav.core.errors import InputError
 WAIT_S = 0.1  # the longest that a read blocks, and so the delay in stopping
 _CONNECT_S = 2.0
 _READ_SIZE = 65_536
+_LARGEST_DATAGRAM = 1400  # bytes that Ethernet carries in one piece
 _LOOPBACK = "127.0.0.1"
 
 
@@ -38,8 +40,8 @@ class Source(ABC):
         """Return what has come, or nothing after a short wait."""
 
     @abstractmethod
-    def write(self, data: bytes) -> None:
-        """Send a command to the device."""
+    def write(self, data: bytes) -> int:
+        """Send what the line takes without waiting, and return how many bytes that was."""
 
     @abstractmethod
     def close(self) -> None:
@@ -61,7 +63,7 @@ class SerialSource(Source):
 
     def __init__(self, name: str, baud: int) -> None:
         super().__init__(name)
-        self._port = serial.Serial(None, baud, timeout=WAIT_S, write_timeout=1, exclusive=True)
+        self._port = serial.Serial(None, baud, timeout=WAIT_S, exclusive=True)
         self._port.port = name
 
     def open(self) -> None:
@@ -78,9 +80,12 @@ class SerialSource(Source):
         first = self._port.read(1)
         return first and first + self._port.read(self._port.in_waiting)
 
-    def write(self, data: bytes) -> None:
-        """Send a command to the device."""
-        self._port.write(data)
+    def write(self, data: bytes) -> int:
+        """pyserial's own write waits or spins while the port is full."""
+        try:
+            return os.write(self._port.fileno(), data)
+        except BlockingIOError:
+            return 0
 
     def close(self) -> None:
         """Close the port."""
@@ -114,13 +119,17 @@ class _SocketSource(Source):
             data = self._socket.recv(_READ_SIZE)
         except TimeoutError:
             return b""
-        if not data and self._socket.type == socket.SOCK_STREAM:
+        if not data:
             raise ConnectionError("closed by the other end")
         return data
 
-    def write(self, data: bytes) -> None:
-        if self._socket and self._socket.type == socket.SOCK_STREAM:
-            self._socket.sendall(data)
+    def write(self, data: bytes) -> int:
+        if self._socket is None:
+            return 0
+        try:
+            return os.write(self._socket.fileno(), data)  # `send` would wait for its timeout
+        except BlockingIOError:
+            return 0
 
     def close(self) -> None:
         if self._socket:
@@ -182,13 +191,34 @@ class TcpListener(_SocketSource):
 
 
 class UdpSource(_SocketSource):
-    """Datagrams, read as one stream."""
+    """Datagrams, read as one stream. Replies go to the sender of the last."""
+
+    _peer: Any = None
 
     def open(self) -> None:
         """Start to listen."""
         self._socket = socket.socket(self._family, socket.SOCK_DGRAM)
         self._socket.settimeout(WAIT_S)
         self._socket.bind(self._address)
+        self._peer = None
+
+    def read(self) -> bytes:
+        """Return one datagram."""
+        assert self._socket is not None
+        try:
+            data, self._peer = self._socket.recvfrom(_READ_SIZE)
+        except TimeoutError:
+            return b""
+        return data
+
+    def write(self, data: bytes) -> int:
+        """Send one datagram, once there is someone to send it to."""
+        if self._socket is None or self._peer is None:
+            return 0
+        try:
+            return self._socket.sendto(data[:_LARGEST_DATAGRAM], self._peer)
+        except TimeoutError:
+            return 0
 
 
 _SCHEMES: dict[str, Callable[[str, str, int], Source]] = {

@@ -25,6 +25,8 @@ _OUTPUTS = {
     "odometry_topic": ("odometry/filtered", "output: Odometry in the map frame"),
     "orientation_topic": ("imu/data", "output: Imu with the estimated orientation"),
 }
+_CORRECTIONS = {"rtcm_topic": ("rtcm", "RTCM corrections, which the bridge sends to its device")}
+_PX4_PORT = "px4:/fmu"
 _OF_THE_IMU = ("imu_topic", "temperature_topic")
 
 
@@ -87,6 +89,12 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
             found[key] = Argument(launch.topics.get(key, topic), description)
     if "fusion" in launch.nodes:
         found |= {key: Argument(*output) for key, output in _OUTPUTS.items()}
+    if "port" in found:
+        found |= {key: Argument(*topic) for key, topic in _CORRECTIONS.items()}
+    if name == "air":
+        found["autopilot"] = Argument(
+            "mavros", f"mavros, or px4 for px4_msgs, as port:={_PX4_PORT}"
+        )
     return found
 
 
@@ -95,6 +103,7 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     launch = LAUNCHES[name]
     values = {key: given.get(key, item.default) for key, item in arguments(name, share).items()}
     params_file = os.path.expanduser(values["params_file"])
+    values |= _for_px4(launch, values)
     bridge = ["bridge"] if values.get("port") else []
     nodes = in_order([*launch.nodes, *([] if launch.alone else nodes_in(params_file)), *bridge])
     if launch.replay:  # the vehicle's own file will do, but its device is not there
@@ -117,6 +126,18 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     return [run, play]
 
 
+def _for_px4(launch: Launch, values: Mapping[str, str]) -> dict[str, str]:
+    """Return the port for PX4's topics, and our own names in place of mavros's."""
+    autopilot = values.get("autopilot", "mavros")
+    if autopilot not in ("mavros", "px4"):
+        raise InputError(f"autopilot must be mavros or px4, not {autopilot!r}")
+    port = values.get("port") or (_PX4_PORT if autopilot == "px4" else "")
+    if not port.startswith("px4:"):
+        return {}
+    unchanged = [key for key, topic in launch.topics.items() if values[key] == topic]
+    return {"port": port} | {key: _TOPICS[key][0] for key in unchanged}
+
+
 def _namespace(namespace: str) -> list[str]:
     if not namespace.strip("/"):
         return []
@@ -136,7 +157,7 @@ def _parameters(values: Mapping[str, str]) -> list[str]:
 
 
 def _remappings(values: Mapping[str, str], nodes: list[str]) -> list[str]:
-    names = {key: topic for key, (topic, _) in (_TOPICS | _OUTPUTS).items()}
+    names = {key: topic for key, (topic, _) in (_TOPICS | _OUTPUTS | _CORRECTIONS).items()}
     if "correction" not in nodes:
         names["imu_topic"] = "imu/data_calibrated"
     elif values["imu_topic"] == "imu/data_calibrated":

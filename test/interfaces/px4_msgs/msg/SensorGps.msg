@@ -1,0 +1,16 @@
+uint64 timestamp
+uint64 timestamp_sample
+float64 latitude_deg
+float64 longitude_deg
+float64 altitude_msl_m
+float64 altitude_ellipsoid_m
+float32 s_variance_m_s
+uint8 fix_type
+float32 eph
+float32 epv
+float32 hdop
+float32 vel_n_m_s
+float32 vel_e_m_s
+float32 vel_d_m_s
+bool vel_ned_valid
+float32 heading
