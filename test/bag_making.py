@@ -22,7 +22,8 @@ def build(store, msgtype, values, prefix=""):
         if node.name == "NAME":
             fields[name] = build(store, details, values, f"{path}.")
         elif node.name == "ARRAY":
-            fields[name] = np.array(values.get(path, np.zeros(details[1])), float)
+            (_, (kind, _)), length = details
+            fields[name] = np.array(values.get(path, np.zeros(length)), kind)
         elif node.name == "SEQUENCE":
             fields[name] = [build(store, details[0][1], item) for item in values[path]]
         else:

@@ -51,6 +51,7 @@ class ChunkedFile(ABC):
         self._path, self._place, self._request = path, place, request
         self._size = path.stat().st_size
         self._channels: dict[int, Topic] = {}
+        self.definitions: dict[str, str] = {}
         counts: Counter[int] = Counter()
         first_chunks: dict[int, Chunk] = {}
         with path.open("rb") as file:

@@ -7,6 +7,7 @@ from pathlib import Path
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.text import BLOCK_BYTES, read_text
 from imu_cal_nav.recordings.bags import mcap, ros1, sqlite
+from imu_cal_nav.recordings.bags.converted import with_conversions
 from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Storage, zstd
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.unpacking import scratch_copy
@@ -42,8 +43,11 @@ def in_natural_order(paths: Iterable[Path]) -> list[Path]:
 
 def open_storages(path: Path, request: Request) -> list[Storage]:
     """Open a bag's file, or every file of its folder that can be read."""
-    if not path.is_dir():
-        return [_open(path, request)]
+    storages = _open_folder(path, request) if path.is_dir() else [_open(path, request)]
+    return with_conversions(storages, str(path), request)
+
+
+def _open_folder(path: Path, request: Request) -> list[Storage]:
     files = bag_files(path)
     _check_against_metadata(path, files, request)
     storages, failures = [], []

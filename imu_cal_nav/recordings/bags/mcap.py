@@ -85,7 +85,11 @@ class McapFile(ChunkedFile):
     def _register(self, kind: int, record: bytes) -> None:
         key, schema = struct.unpack_from("<HH", record)
         if kind == _SCHEMA:
-            self._schemas[key] = ros2_type(_string(record, 2)[0])
+            name, after = _string(record, 2)
+            self._schemas[key] = ros2_type(name)
+            encoding, after = _string(record, after)
+            if encoding in ("ros1msg", "ros2msg"):
+                self.definitions[self._schemas[key]] = _string(record, after)[0]
         elif schema in self._schemas:
             name, after = _string(record, 4)
             self._channels[key] = Topic(name, self._schemas[schema], _string(record, after)[0])

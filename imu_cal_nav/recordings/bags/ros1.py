@@ -66,10 +66,11 @@ class Ros1File(ChunkedFile):
         return starts, numbers_at(data, starts - 4, "<u4")
 
     def _register(self, header: dict[str, bytes], record: bytes) -> None:
-        name, msgtype = (
-            text.decode(errors="replace") for text in (header["topic"], _fields(record)["type"])
-        )
+        fields = _fields(record)
+        texts = header["topic"], fields["type"], fields.get("message_definition", b"")
+        name, msgtype, definition = (text.decode(errors="replace") for text in texts)
         self._channels[_number(header["conn"])] = Topic(name, ros2_type(msgtype), "ros1")
+        self.definitions[ros2_type(msgtype)] = definition
 
 
 def _number(data: bytes) -> int:

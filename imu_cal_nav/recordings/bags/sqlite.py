@@ -25,6 +25,9 @@ _WINDOW = """
 _ONE_BY_ONE = """
     SELECT CAST(data AS BLOB), timestamp
     FROM messages NOT INDEXED WHERE id >= ? AND id < ? AND topic_id = ?"""
+_DEFINITIONS = """
+    SELECT topic_type, encoded_message_definition
+    FROM message_definitions WHERE encoding = 'ros2msg'"""
 _NEXT = "SELECT min(id) FROM messages WHERE id >= ?"
 
 
@@ -40,6 +43,7 @@ class SqliteFile:
                     key: Topic(*map(str, rest)) for key, *rest in database.execute(query)
                 }
                 counts = self._count(database)
+                self.definitions = _definitions(database)
         except (sqlite3.Error, UnicodeDecodeError) as error:
             raise InputError(f"{place}: not a readable rosbag2 database: {error}") from error
         self._damaged = counts is None
@@ -113,6 +117,13 @@ class SqliteFile:
             f"{self._place}: the database is cut short or damaged; "
             "the messages that are still whole are read"
         )
+
+
+def _definitions(database: sqlite3.Connection) -> dict[str, str]:
+    try:
+        return {str(msgtype): str(text) for msgtype, text in database.execute(_DEFINITIONS)}
+    except sqlite3.Error:  # Humble has no such table
+        return {}
 
 
 def _estimated_counts(database: sqlite3.Connection, topics: set[int]) -> dict[int, int]:

@@ -12,6 +12,7 @@ from imu_cal_nav.core.samples import Stamps
 
 Bytes = NDArray[np.uint8]
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_MAX_MESSAGE_BYTES = 1 << 24
 
 
 class Topic(NamedTuple):
@@ -52,9 +53,19 @@ class Storage(Protocol):
     """One file of a bag."""
 
     counts: dict[Topic, int]  # of the topics that have messages; they may be estimates
+    definitions: dict[str, str]  # the .msg text of each type, where the file has it
 
     def batches(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, Batch]]:
         """Stream the messages of those topics, each topic in the order of recording."""
+
+
+class Converter(Protocol):
+    """Turns the messages of a topic of another type into those of standard ones."""
+
+    offered: Sequence[Topic]
+
+    def convert(self, batch: Batch) -> tuple[dict[Topic, Batch], int]:
+        """Return the batches that are not empty, and how many messages could not be read."""
 
 
 def rows_at(data: Bytes, starts: Stamps, size: int) -> Bytes:
@@ -71,3 +82,16 @@ def zstd() -> Any:
     """Return the Zstandard module, which the standard library has from Python 3.14."""
     package = "compression" if sys.version_info >= (3, 14) else "backports"
     return require(f"{package}.zstd", "Reading a compressed bag", "backports.zstd")
+
+
+def uncompressed(batch: Batch) -> Batch:
+    """Undo rosbag2's compression of each message by itself."""
+    if batch.data[:4].tobytes() != ZSTD_MAGIC:
+        return batch
+    library, messages = zstd(), []
+    for data in batch.messages():
+        try:
+            messages.append(library.ZstdDecompressor().decompress(data, _MAX_MESSAGE_BYTES))
+        except library.ZstdError:
+            messages.append(data)
+    return Batch.of(messages, batch.arrival_ns)
