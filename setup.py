@@ -55,7 +55,7 @@ setup(
         "scipy>=1.8",
         "PyYAML",
         "pyserial",
-        "numba>=0.57",
+        "numba>=0.57.1,!=0.58.0",  # 0.58.0 accepts numpy 1.21, and then refuses to load
         "rosbags>=0.11",
         "lz4",
         'backports.zstd; python_version < "3.14"',

@@ -10,8 +10,9 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
-# Older ones cannot type an array of records inside a record. setup.py has the same floor.
-OLDEST_NUMBA = (0, 57)
+_OLDEST_NUMBA = (0, 57)  # older ones cannot type an array of records inside a record
+# As in setup.py. pip would take 0.58.0 for numpy 1.21, with which it then refuses to load.
+_REQUIREMENT = "numba>=0.57.1,!=0.58.0"
 
 
 def usable_numba() -> Any:
@@ -27,7 +28,7 @@ def usable_numba() -> Any:
             reason = " ".join(str(error).split())
             cause = f"numba is installed but fails to import ({type(error).__name__}: {reason})"
     else:
-        if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) >= OLDEST_NUMBA:
+        if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) >= _OLDEST_NUMBA:
             return numba
         cause = f"numba {numba.__version__} is too old"
     logging.getLogger("imu_cal_nav").warning(
@@ -45,6 +46,5 @@ def mending_command() -> str:
     in_venv = sys.prefix != sys.base_prefix
     if not in_venv and Path(sysconfig.get_path("stdlib"), "EXTERNALLY-MANAGED").exists():
         words.append("--break-system-packages")  # else pip refuses, as on Debian 12
-    oldest = ".".join(map(str, OLDEST_NUMBA))
     numpy_version = importlib.import_module("numpy").__version__
-    return shlex.join([*words, f"numba>={oldest}", f"numpy=={numpy_version}"])
+    return shlex.join([*words, _REQUIREMENT, f"numpy=={numpy_version}"])

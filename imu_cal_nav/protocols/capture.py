@@ -23,6 +23,7 @@ from imu_cal_nav.core.samples import (
     Stamps,
     VelocitySeries,
 )
+from imu_cal_nav.core.text import wide_encoding
 from imu_cal_nav.protocols.capture_time import CaptureTime, Moment
 from imu_cal_nav.protocols.decoder import Decoder
 from imu_cal_nav.protocols.gnss import UNKNOWN, Fix, Quality
@@ -51,7 +52,7 @@ class Capture:
 def capture_readings(path: str | Path, decoder: Decoder) -> Iterator[Reading]:
     """Yield a file's readings, or refuse it if it holds no frames."""
     with open(path, "rb") as file:
-        size = os.fstat(file.fileno()).st_size
+        size, start = os.fstat(file.fileno()).st_size, file.peek()
         with Progress(f"decoding {Path(path).name}", size or None) as progress:
             while data := file.read(_BLOCK):
                 yield from decoder.feed(data)
@@ -64,6 +65,8 @@ def capture_readings(path: str | Path, decoder: Decoder) -> Iterator[Reading]:
     if not decoder.counts()["frames"]:
         what = f"{decoder.name} frames" if decoder.name else f"frames of {', '.join(PROTOCOLS)}"
         hint = decoder.hint() or "check the protocol, and the baud rate at which it was captured"
+        if wide_encoding(start):
+            hint = "it has been saved as UTF-16 or UTF-32; save it as ASCII or UTF-8"
         raise InputError(f"{path}: no {what}; {hint}")
 
 

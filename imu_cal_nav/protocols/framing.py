@@ -19,6 +19,7 @@ class Protocol(ABC):
     """The frames of one family of devices. An instance serves one stream."""
 
     START: ClassVar[re.Pattern[bytes]]  # where a frame may begin
+    LINE_END: ClassVar[bytes] = b""  # supplied at the stream's end, if a checksum makes that safe
     advice = ""  # what to do if its frames hold no measurements
     takes_corrections = False
 
@@ -74,7 +75,7 @@ class Framer:
 
     def feed(self, data: bytes, arrival_ns: int = 0, last: bool = False) -> list[Reading]:
         """Return the readings that these bytes complete. With `last`, the stream ends here."""
-        data = self.pending + data
+        data = self.pending + data + (self.protocol.LINE_END if last else b"")
         readings: list[Reading] = []
         self.protocol.arrival_ns = arrival_ns
         search, measure, position = self.protocol.START.search, self.protocol.measure, 0
@@ -97,6 +98,7 @@ class Framer:
             position = len(data) if last else max(position, len(data) - _LONGEST_START)
         self.pending, self._offset = data[position:], self._offset + position
         if last:
+            self._offset -= len(self.protocol.LINE_END)
             readings += self._placed(self.protocol.finish(), self._offset)
         return readings
 
@@ -136,7 +138,7 @@ def exclusive_or(data: bytes) -> int:
     return reduce(xor, data, 0)
 
 
-_SENTENCE = re.compile(rb"\$[^$*\x00-\x1f\x7f-\xff]{0,400}(?:(\*[0-9A-Fa-fX]{0,4})([\r\n]?))?")
+_SENTENCE = re.compile(rb"\$[^$*\x00-\x1f\x7f-\xff]{0,400}(?:(\*[0-9A-Fa-fX]{0,4})([\r\n \t]?))?")
 
 
 def measure_sentence(data: bytes, start: int) -> int:

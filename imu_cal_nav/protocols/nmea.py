@@ -58,6 +58,7 @@ class Nmea(Protocol):
     """A fix goes out as soon as the sentences that the last epochs had are all there."""
 
     START = re.compile(rb"\$(?!VN)[A-Z]{4,5},")
+    LINE_END = b"\n"
     takes_corrections = True
 
     def __init__(self, settings: DeviceSettings) -> None:

@@ -103,6 +103,7 @@ class VectorNav(Protocol):
     """A device may send both forms at once; the binary one then supplies the samples."""
 
     START = re.compile(rb"\xfa[\x01-\x7f]|\$VN")
+    LINE_END = b"\n"
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -37,4 +38,5 @@ def test_the_true_cause_and_a_command_that_keeps_numpy(
     assert found is None and cause in message
     command = shlex.split(message.partition("To mend that: ")[2])
     assert command[:4] == [sys.executable, "-m", "pip", "install"]
-    assert command[-2:] == ["numba>=0.57", f"numpy=={np.__version__}"]
+    assert command[-1] == f"numpy=={np.__version__}"
+    assert f'"{command[-2]}"' in (Path(__file__).parents[2] / "setup.py").read_text()

@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import device_frames as frames
 from benchmarks.device_frames import sentence
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.protocols.capture import decode_capture
 from imu_cal_nav.protocols.settings import DeviceSettings
 
@@ -66,6 +67,16 @@ def test_gns_gives_the_height_and_the_best_constellations_status(decoded, bodies
 @pytest.mark.parametrize("body", [gns("NN"), gns("EN"), gns(""), f"GNGLL,{PLACE},{{}},V,N"])
 def test_an_invalid_or_estimated_position_is_no_fix(decoded, body):
     assert decoded(epochs(body, ZDA)).fixes is None
+
+
+@pytest.mark.parametrize("saved", [bytes.rstrip, lambda data: data.replace(b"\r", b"  \r")])
+def test_a_missing_last_line_end_or_trailing_spaces_lose_nothing(decoded, saved):
+    assert seconds(decoded(saved(epochs(RMC))).fixes) == [0, 1, 2, 3]
+
+
+def test_utf_16_is_named(decoded):
+    with pytest.raises(InputError, match="UTF-16"):
+        decoded(epochs(RMC).decode().encode("utf-16"))
 
 
 def test_gll_alone_gives_fixes_without_a_height(decoded):

@@ -122,7 +122,7 @@ class Px4Converter:
         return batches, len(batch.sizes) - len(records)
 
 
-def _records(batch: Batch, layout: np.dtype[Any]) -> tuple[Any, Stamps]:
+def _records(batch: Batch, layout: np.dtype) -> tuple[Any, Stamps]:
     """Return the messages that fit a layout, and their times of arrival."""
     padding = batch.sizes - layout.itemsize
     fitting = np.flatnonzero((padding >= 0) & (padding <= _MOST_PADDING))

@@ -37,7 +37,7 @@ _RELEASED = {
 }
 
 
-def layouts(msgtype: str, definition: str) -> list[np.dtype[Any]]:
+def layouts(msgtype: str, definition: str) -> list[np.dtype]:
     """Return the layouts that messages may have, in little-endian CDR."""
     if fields := _defined_fields(msgtype, definition):
         return [_layout(fields)]
@@ -64,7 +64,7 @@ def _defined_fields(msgtype: str, definition: str) -> list[Field]:
     return fields if any(name == "timestamp" for name, _ in fields) else []
 
 
-def _layout(fields: list[Field]) -> np.dtype[Any]:
+def _layout(fields: list[Field]) -> np.dtype:
     named, at = {}, 0
     for name, form in fields:
         kind = np.dtype(form).newbyteorder("<")
