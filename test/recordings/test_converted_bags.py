@@ -153,6 +153,27 @@ def test_a_plain_imu_is_preferred_unless_px4s_is_named(define, tmp_path):
     assert len(open_recording(bag, ReadOptions(imu_topic="/fmu/out/sensor_combined")).imu()) == 20
 
 
+@pytest.mark.parametrize(
+    ("node", "tesla", "pascals", "rescaled"),
+    [
+        ("mavros", 1e10, 100, 2),
+        ("mavros", 1e6, 0.01, 2),
+        ("mavros", 1, 1, 0),
+        ("other", 1e10, 100, 0),
+    ],
+)
+def test_mavross_wrong_scales_are_undone_with_a_note(tmp_path, node, tesla, pascals, rescaled):
+    field, pressure = {"magnetic_field.z": 48e-6 * tesla}, {"fluid_pressure": 95_000.0 * pascals}
+    messages = [
+        (f"/{node}/imu/mag", "sensor_msgs/msg/MagneticField", START, field),
+        (f"/{node}/imu/static_pressure", "sensor_msgs/msg/FluidPressure", START, pressure),
+    ]
+    recording = open_recording(make_bag(tmp_path / "bag", messages + imu_messages(5)))
+    found = recording.magnetic_field.field_tesla[0, 2], recording.pressure.value[0]
+    assert found == pytest.approx((48e-6, 95_000) if node == "mavros" else (48e4, 9.5e6))
+    assert sum("times too" in note for note in recording.notes) == rescaled
+
+
 PACKET = "my_msgs/msg/Packet"
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ import numpy as np
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
+from imu_cal_nav.recordings.bags import mavros
 from imu_cal_nav.recordings.bags.files import open_storages
 from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
 from imu_cal_nav.recordings.bags.messages import Messages, series_of, types_of
-from imu_cal_nav.recordings.bags.storage import ZSTD_MAGIC, Batch, Topic, zstd
+from imu_cal_nav.recordings.bags.storage import Batch, Topic, uncompressed
 from imu_cal_nav.recordings.channels import declared_topics
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source, Thinner
 from imu_cal_nav.recordings.topics import choose_topic, named_topic, topic_of
@@ -23,7 +25,6 @@ _STANDARD_PACKAGES = (
     *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
 )
 _BATCH_MESSAGES = 8192  # enough to spread the cost of a batch, few enough to stay in the cache
-_MAX_MESSAGE_BYTES = 1 << 24
 _TOPICS_SHOWN = 8
 
 
@@ -134,6 +135,9 @@ class _Bag:
                         if len(part := part[kept]):
                             parts.setdefault(name, []).append(part)
         series = {name: concatenate(pieces) for name, pieces in parts.items()}
+        for sensor, name in mavros.RESCALED.items():
+            if name in series and "mavros" in topics[sensor].name:
+                series[name] = mavros.rescaled(series[name], partial(self._note, topics[sensor]))
         return series, tuple(transforms.values())
 
     def _candidates(self, sensor: str) -> dict[str, Topic]:
@@ -150,7 +154,7 @@ class _Bag:
             if not any(topic in storage.counts for topic in topics):
                 continue
             for topic, batch in storage.batches(topics):
-                pending.setdefault(topic, []).append(_uncompressed(batch))
+                pending.setdefault(topic, []).append(uncompressed(batch))
                 waiting[topic] += len(batch.sizes)
                 if waiting[topic] >= _BATCH_MESSAGES:
                     del waiting[topic]
@@ -191,16 +195,3 @@ class _Bag:
 
 def _some(names: set[str]) -> str:
     return ", ".join(sorted(names)[:_TOPICS_SHOWN]) + ", …" * (len(names) > _TOPICS_SHOWN)
-
-
-def _uncompressed(batch: Batch) -> Batch:
-    """Undo rosbag2's compression of each message by itself."""
-    if batch.data[:4].tobytes() != ZSTD_MAGIC:
-        return batch
-    library, messages = zstd(), []
-    for data in batch.messages():
-        try:
-            messages.append(library.ZstdDecompressor().decompress(data, _MAX_MESSAGE_BYTES))
-        except library.ZstdError:
-            messages.append(data)
-    return Batch.of(messages, batch.arrival_ns)
