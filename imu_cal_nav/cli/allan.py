@@ -104,7 +104,7 @@ def _is_profile(path: str) -> bool:
         profile = existing_profile(path)
     except InputError:
         return False
-    return bool(profile.calibration or profile.noise)
+    return bool(profile.calibration or profile.noise or profile.magnetometer)
 
 
 def _write(args: argparse.Namespace, analysis: "NoiseAnalysis", notes: list[str]) -> None:

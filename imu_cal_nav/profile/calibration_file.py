@@ -16,7 +16,7 @@ MAX_DEGREE = 5  # of the polynomials in temperature
 _MAX_CONDITION = 1e4
 _NUMBER = Spec(float, 0.0, "", low=-1e15, high=1e15)
 _CELSIUS = Spec(float, 0.0, "", unit="°C", low=-273.15, high=1e6)  # it may be in counts too
-_LABELS = ("method", "source")
+LABELS = ("method", "source")
 _TRIAD_SHAPES = {"matrix": (3, 3), "bias": (3,), "g_sensitivity": (3, 3)}
 _TEMPERATURE_SHAPES = {"bias": (-1, 3), "scale": (-1, 3)}
 
@@ -64,8 +64,10 @@ def checked_matrix(matrix: Floats, where: str) -> Floats:
     return matrix
 
 
-def _fields(data: Mapping[str, Any], where: str, shapes: Mapping[str, Shape]) -> dict[str, Any]:
-    """Read the arrays, their uncertainties and the labels that triads and temperature share."""
+def checked_fields(
+    data: Mapping[str, Any], where: str, shapes: Mapping[str, Shape]
+) -> dict[str, Any]:
+    """Read the arrays, their uncertainties and the labels that all parts share."""
     spread = checked_mapping(data.get("uncertainty") or {}, f"{where}.uncertainty", shapes)
     uncertainty = {
         key: checked_array(value, f"{where}.uncertainty.{key}", shapes[key])
@@ -76,7 +78,7 @@ def _fields(data: Mapping[str, Any], where: str, shapes: Mapping[str, Shape]) ->
             raise InputError(f"{where}.uncertainty.{key} must not be negative")
     return {
         **{k: checked_array(data[k], f"{where}.{k}", shapes[k]) for k in shapes if k in data},
-        **{k: checked_label(data.get(k), f"{where}.{k}") for k in _LABELS},
+        **{k: checked_label(data.get(k), f"{where}.{k}") for k in LABELS},
         "uncertainty": uncertainty,
     }
 
@@ -90,10 +92,10 @@ def checked_label(value: Any, where: str) -> str:
 
 def _triad(data: Any, where: str, name: str) -> Triad:
     shapes = {k: v for k, v in _TRIAD_SHAPES.items() if name == "gyro" or k != "g_sensitivity"}
-    known = (*_LABELS, "units", "measured_at", *shapes, "uncertainty", "temperature")
+    known = (*LABELS, "units", "measured_at", *shapes, "uncertainty", "temperature")
     data = checked_mapping(data, where, known)
     units = Spec(str, "", "", choices=(SI_UNITS[name], "counts"))
-    values = _fields(data, where, shapes)
+    values = checked_fields(data, where, shapes)
     values["counts"] = (
         units.checked(f"{where}.units", data.get("units", SI_UNITS[name])) == "counts"
     )
@@ -110,14 +112,16 @@ def _triad(data: Any, where: str, name: str) -> Triad:
 
 def _temperature(data: Any, where: str) -> TemperatureTerms:
     required = ("reference", "range")
-    known = (*_LABELS, *required, *_TEMPERATURE_SHAPES, "uncertainty")
+    known = (*LABELS, *required, *_TEMPERATURE_SHAPES, "uncertainty")
     data = checked_mapping(data, where, known, required)
     ends = checked_array(data["range"], f"{where}.range", (2,)).tolist()
     low, high = (_CELSIUS.checked(f"{where}.range", end) for end in ends)
     if low > high:
         raise InputError(f"{where}.range must give the lower temperature first")
     reference = _CELSIUS.checked(f"{where}.reference", data["reference"])
-    terms = TemperatureTerms(reference, (low, high), **_fields(data, where, _TEMPERATURE_SHAPES))
+    terms = TemperatureTerms(
+        reference, (low, high), **checked_fields(data, where, _TEMPERATURE_SHAPES)
+    )
     factor = terms.at(np.linspace(low, high, 200))[1]
     if factor.min() < 0.5 or factor.max() > 2:
         raise InputError(
@@ -127,34 +131,40 @@ def _temperature(data: Any, where: str) -> TemperatureTerms:
     return terms
 
 
-def _fields_data(part: Triad | TemperatureTerms, shapes: Mapping[str, Shape]) -> dict[str, Any]:
+def fields_data(part: Any, shapes: Mapping[str, Shape]) -> dict[str, Any]:
+    """Return a part's arrays and their uncertainties as lists."""
     arrays = {key: getattr(part, key) for key in shapes}
-    data = {k: _rounded(v, 12) for k, v in arrays.items() if v is not None and np.size(v)}
+    data = {k: rounded(v, 12) for k, v in arrays.items() if v is not None and np.size(v)}
     if part.uncertainty:
-        data["uncertainty"] = {key: _rounded(v, 3) for key, v in part.uncertainty.items()}
+        data["uncertainty"] = {key: rounded(v, 3) for key, v in part.uncertainty.items()}
     return data
 
 
-def _labels(part: Triad | TemperatureTerms) -> dict[str, str]:
-    return {key: getattr(part, key) for key in _LABELS if getattr(part, key)}
+def labels_data(part: Any) -> dict[str, str]:
+    """Return a part's method and source, where it has them."""
+    return {key: getattr(part, key) for key in LABELS if getattr(part, key)}
 
 
 def _triad_data(name: str, triad: Triad) -> dict[str, Any]:
-    data: dict[str, Any] = {**_labels(triad), "units": "counts" if triad.counts else SI_UNITS[name]}
+    data: dict[str, Any] = {
+        **labels_data(triad),
+        "units": "counts" if triad.counts else SI_UNITS[name],
+    }
     if triad.measured_at is not None:
-        data["measured_at"] = _rounded(triad.measured_at, 12)
-    data.update(_fields_data(triad, _TRIAD_SHAPES))
+        data["measured_at"] = rounded(triad.measured_at, 12)
+    data.update(fields_data(triad, _TRIAD_SHAPES))
     if terms := triad.temperature:
         data["temperature"] = {
-            **_labels(terms),
-            "reference": _rounded(terms.reference, 12),
-            "range": _rounded(terms.range, 12),
-            **_fields_data(terms, _TEMPERATURE_SHAPES),
+            **labels_data(terms),
+            "reference": rounded(terms.reference, 12),
+            "range": rounded(terms.range, 12),
+            **fields_data(terms, _TEMPERATURE_SHAPES),
         }
     return data
 
 
-def _rounded(values: Any, digits: int) -> Any:
+def rounded(values: Any, digits: int) -> Any:
+    """Return a number, or nested lists of them, to so many significant digits."""
     if np.ndim(values):
-        return [_rounded(value, digits) for value in values]
+        return [rounded(value, digits) for value in values]
     return float(f"{values:.{digits}g}") + 0.0  # without negative zeros

@@ -14,12 +14,13 @@ from imu_cal_nav.profile.calibration_file import (
     calibration_to_data,
     checked_label,
 )
+from imu_cal_nav.profile.magnetometer_file import magnetometer_from_data, magnetometer_to_data
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise_file import noise_from_data, noise_to_data, with_model
 
 VERSION = 1
 
-_KEYS = ("version", "name", "calibration", "noise")
+_KEYS = ("version", "name", "calibration", "noise", "magnetometer")
 _HEADER = """\
 # An IMU profile for imu_cal_nav. Uncertainties are 1 sigma; temperatures are in degrees Celsius.
 # raw = (1 + scale(T)) * (matrix @ true) + bias + bias(T) + g_sensitivity @ acceleration
@@ -67,7 +68,8 @@ def merged(old: Profile, new: Profile, notes: list[str]) -> Profile:
         calibration = replace(calibration, **{name: triad})
     for model in new.noise:
         noise = with_model(noise, model)
-    return Profile(old.name or new.name, calibration if calibration.triads() else None, noise)
+    triads = calibration if calibration.triads() else None
+    return Profile(old.name or new.name, triads, noise, new.magnetometer or old.magnetometer)
 
 
 def profile_from_data(data: Any, where: str) -> Profile:
@@ -90,6 +92,7 @@ def profile_from_data(data: Any, where: str) -> Profile:
         name=checked_label(data.get("name"), f"{where}: name"),
         calibration=calibration_from_data(data.get("calibration"), f"{where}: calibration"),
         noise=noise_from_data(data.get("noise"), f"{where}: noise"),
+        magnetometer=magnetometer_from_data(data.get("magnetometer"), f"{where}: magnetometer"),
     )
 
 
@@ -100,5 +103,6 @@ def profile_to_data(profile: Profile) -> dict[str, Any]:
         "name": profile.name,
         "calibration": profile.calibration and calibration_to_data(profile.calibration),
         "noise": noise_to_data(profile.noise),
+        "magnetometer": profile.magnetometer and magnetometer_to_data(profile.magnetometer),
     }
     return {key: value for key, value in parts.items() if value}

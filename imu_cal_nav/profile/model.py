@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from imu_cal_nav.profile.calibration import Calibration
+from imu_cal_nav.profile.magnetometer import Magnetometer
 from imu_cal_nav.profile.noise import NoiseModel
 
 
@@ -13,6 +14,7 @@ class Profile:
     name: str = ""
     calibration: Calibration | None = None
     noise: tuple[NoiseModel, ...] = ()  # one per temperature
+    magnetometer: Magnetometer | None = None
 
     def noise_at(self, temperature: float | None = None) -> NoiseModel | None:
         """Return the noise model measured nearest to a temperature in °C, else the first."""
