@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import Settings, setting
 
-METHODS = ("auto", "multi-position", "six-position", "six-position-direct", "table", "temperature")
+METHODS = (
+    *("auto", "multi-position", "six-position", "six-position-direct", "table", "temperature"),
+    "magnetometer",
+)
 GYRO_METHODS = ("auto", "rotations", "turn-angle", "turn-rate", "earth-rate", "bias")
 
 
@@ -48,6 +51,17 @@ class CalibrationSettings(Settings):
     degree: int | None = setting(
         int, None, "of the polynomials in temperature; else from the range", low=1, high=5
     )
+    planar: bool = setting(
+        bool, False, "calibrate only the magnetometer's horizontal axes, as on a ground vehicle"
+    )
+    field_strength: float | None = setting(
+        float,
+        None,
+        "of the local magnetic field, or its horizontal part if planar; else as measured",
+        unit="µT",
+        low=1.0,
+        high=1e3,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -57,5 +71,7 @@ class CalibrationSettings(Settings):
             raise InputError(f"--schedule serves the table method, not {self.method}")
         if self.gyro_method == "turn-rate" and self.turn_rate is None:
             raise InputError("the gyro method turn-rate needs --turn-rate")
+        if self.method != "magnetometer" and (self.planar or self.field_strength):
+            raise InputError("--planar and --field-strength need --method magnetometer")
         if self.turn_rate == 0 or self.turn_angle == 0:
             raise InputError("--turn-rate and --turn-angle must not be zero")
