@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from imu_cal_nav import __version__
 from imu_cal_nav.cli.output import printable
+from imu_cal_nav.cli.terminal import spell_out_missing_characters
 from imu_cal_nav.core.errors import ImuCalNavError
 
 # Each names a module here with EXAMPLE, add_arguments(parser) and run(args) -> exit status.
@@ -71,6 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Loading numba makes many objects and no garbage; collecting would take a tenth of a run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+    spell_out_missing_characters()
     words = list(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words)
     try:
