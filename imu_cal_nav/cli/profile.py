@@ -9,6 +9,7 @@ from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, p
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import check_outputs, write_text
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, noise_from_datasheet
+from imu_cal_nav.profile.exports import FORMATS, export_noise
 
 if TYPE_CHECKING:
     from imu_cal_nav.profile.model import Profile
@@ -47,12 +48,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="accel or gyro for imu_tk, if the file's name does not say; imu1 and so on for Kalibr",
     )
 
-    give = action(_export, "export", "write the noise for Kalibr", "imu.yaml -o kalibr.yaml")
+    summary = "write the noise for Kalibr, ORB-SLAM3, VINS-Fusion or OpenVINS"
+    give = action(_export, "export", summary, "imu.yaml --format orb-slam3 -o noise.yaml")
     give.add_argument("profile", metavar="YAML")
     give.add_argument("-o", "--output", metavar="FILE", help="default: print it")
-    give.add_argument("--format", choices=("kalibr",), default="kalibr", help="the only one so far")
+    give.add_argument("--format", choices=FORMATS, default="kalibr", help="default: kalibr")
     give.add_argument("--rate", type=float, metavar="HZ", help="default: as it was measured")
-    give.add_argument("--topic", default="/imu0", help="Kalibr's rostopic (default: /imu0)")
+    give.add_argument("--topic", default="/imu0", help="the IMU's topic (default: /imu0)")
     give.add_argument("--temperature", type=float, metavar="°C", help="take the nearest model")
 
     example = "--gyro-white '0.3 deg/sqrt(h)' --accel-white '60 ug/sqrt(Hz)' -o imu.yaml"
@@ -108,20 +110,19 @@ def _datasheet(args: argparse.Namespace) -> None:
 
 def _export(args: argparse.Namespace) -> None:
     from imu_cal_nav.profile.file import load_profile
-    from imu_cal_nav.profile.kalibr import kalibr_text, to_kalibr
 
     model = load_profile(args.profile).noise_at(args.temperature)
     if model is None:
         raise InputError(f"{args.profile}: it has no noise model; run 'imu-cal-nav allan' first")
-    data, notes = to_kalibr(model, args.rate, args.topic)
+    data, text, notes = export_noise(model, args.format, args.rate, args.topic)
     if args.output:
         check_outputs([args.output], [args.profile])
-        write_text(args.output, kalibr_text(data))
+        write_text(args.output, text)
     print_notes(notes)
     if args.json:
         print_json(data)
     else:
-        print(printable(f"Wrote {args.output}") if args.output else kalibr_text(data).rstrip())
+        print(printable(f"Wrote {args.output}") if args.output else text.rstrip())
 
 
 def _store(args: argparse.Namespace, parts: list["Profile"]) -> None:

@@ -50,12 +50,12 @@ def from_kalibr(section: Mapping[str, Any], where: str, source: str) -> Profile:
 
 
 def to_kalibr(
-    model: NoiseModel, rate: float | None = None, topic: str = DEFAULT_TOPIC
+    model: NoiseModel, rate: float | None = None, topic: str = DEFAULT_TOPIC, tool: str = "Kalibr"
 ) -> tuple[dict[str, Any], list[str]]:
     """Return Kalibr's keys for the worst axis of each triad, and notes on what stands in."""
     rate = RATE.checked("the rate", model.rate if rate is None else rate)
     if rate is None:
-        raise InputError("Kalibr needs the sample rate, which the profile lacks: give --rate")
+        raise InputError(f"{tool} needs the sample rate, which the profile lacks: give --rate")
     data: dict[str, Any] = {}
     notes = []
     for name, sensor in _SENSORS.items():
@@ -65,7 +65,7 @@ def to_kalibr(
         if not (white and walk):
             lacking = "random walk or bias instability" if white else "white noise"
             raise InputError(
-                f"Kalibr needs the {sensor}'s {lacking}, which the profile lacks; "
+                f"{tool} needs the {sensor}'s {lacking}, which the profile lacks; "
                 "measure it with 'imu-cal-nav allan'"
             )
         data |= {f"{sensor}_noise_density": float(white), f"{sensor}_random_walk": float(walk)}
