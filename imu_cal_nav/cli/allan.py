@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 EXAMPLE = "imu-cal-nav allan rest.csv -o imu.yaml --plot allan.png"
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_SI = {"gyro": "rad/s", "accel": "m/s2"}
 _SKIP = Spec(float, 0.0, "", unit="s", low=0, high=1e9)
 _TEMPERATURE = Spec(float, None, "", unit="°C", low=-273, high=1000)
 
@@ -52,20 +53,22 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.profile.file import load_profile
     from imu_cal_nav.recordings.reader import open_recording
 
-    notes = _check_options(args)
+    hints = _check_options(args)
     profile = load_profile(args.profile) if args.profile else None
     correction = Correction(profile)
     raw = open_recording(args.recording, read_options(args), aids=False, one_triad=True)
     corrected = replace(raw, imu_chunks=lambda: map(correction.apply, raw.imu_chunks()))
     recording = corrected if profile and profile.calibration else raw
     analysis = analyse_noise(recording, skip_s=args.skip, as_is=args.as_is, process=args.process)
-    notes = [*raw.notes, *notes, *analysis.notes()]
+    notes = [*raw.notes, *hints, *analysis.notes()]
     notes += correction.notes() if recording is corrected else []
     if args.process and (
         others := [a.name for a in analysis.axes if a.chosen.name != args.process]
     ):
         notes.append(f"no {args.process} was found on {', '.join(others)}; the best ranked is used")
+    notes += _check_units(args, analysis, correction.triads, hints)
     _write(args, analysis, notes)
+    notes = list(dict.fromkeys(notes))
     print_notes(notes)
     if args.json:
         print_json({**summary(analysis), "output": args.output, "notes": notes})
@@ -94,6 +97,26 @@ def _check_options(args: argparse.Namespace) -> list[str]:
             f"if the recording is raw, add --profile {args.output}"
         ]
     return []
+
+
+def _check_units(
+    args: argparse.Namespace, analysis: "NoiseAnalysis", calibrated: list[str], hints: list[str]
+) -> list[str]:
+    """Refuse to store terms that are not in SI, unless the user vouches for the unit."""
+    from imu_cal_nav.noise.allan.units import counts_doubt, unit_doubts
+    from imu_cal_nav.recordings.units import factor, is_counts
+
+    given = {sensor: getattr(args, f"{sensor}_unit") or "" for sensor in analysis.sensors()}
+    counts = [
+        counts_doubt(s) for s, unit in given.items() if is_counts(unit) and s not in calibrated
+    ]
+    for doubt in [*counts, *unit_doubts(analysis.survey)] if args.output or args.kalibr else ():
+        unit = given[doubt.sensor]
+        if doubt.certain and (is_counts(unit) or factor(doubt.sensor, unit) != 1):
+            way_out = f"if it is in SI after all, give --{doubt.sensor}-unit {_SI[doubt.sensor]}"
+            causes = "; ".join([doubt.text, *(hints or [way_out] * (not unit))])
+            raise InputError(f"{analysis.name}: nothing was written: {causes}")
+    return [doubt.text for doubt in counts]
 
 
 def _is_profile(path: str) -> bool:

@@ -5,18 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import Recording
-from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.noise.allan.blocks import AXIS_NAMES
 from imu_cal_nav.noise.allan.drift import Temperature, WarmUp, find_temperature, find_warm_up
 from imu_cal_nav.noise.allan.intervals import SIGMAS
 from imu_cal_nav.noise.allan.survey import Survey, survey
 from imu_cal_nav.noise.allan.term_fit import TermFit, fit_axes
 from imu_cal_nav.noise.allan.terms import B, K, N, R
+from imu_cal_nav.noise.allan.units import unit_doubts
 from imu_cal_nav.noise.models.ranking import Candidate, rank_processes
 from imu_cal_nav.profile.noise import TERM_FIELDS, AxisNoise, NoiseModel
 
@@ -81,6 +79,12 @@ class NoiseAnalysis:
         found = self.survey
         if found.invalid:
             yield f"{found.invalid} samples are not finite numbers and were left out"
+        if found.repeats:
+            yield (
+                f"{found.repeats:.0%} of the samples repeat the one before: the driver may poll "
+                f"faster than the sensor measures; the new ones are used, at "
+                f"{1 / found.timing.period:.4g} Hz"
+            )
         if found.moving:
             yield "the IMU is not at rest, so the terms describe its motion, not its noise"
         elif found.bumps:
@@ -91,12 +95,7 @@ class NoiseAnalysis:
                 + (f" and {more} more" if more > 0 else "")
                 + ("; cut out before the analysis" if found.bumps_cut else "; left in")
             )
-        gravity = np.linalg.norm(found.used_blocks.mean[:, 3:].mean(axis=0))
-        if "accel" not in found.absent and abs(gravity / STANDARD_GRAVITY - 1) > 0.2:
-            yield (
-                f"the accelerometer reads {gravity:.3g} at rest, not 9.8 m/s²; unless gravity was "
-                "removed, give its unit with --accel-unit or its calibration with --profile"
-            )
+        yield from (doubt.text for doubt in unit_doubts(found))
 
     def _drift_notes(self) -> Iterator[str]:
         if self.warm_up:

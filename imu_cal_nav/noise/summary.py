@@ -32,6 +32,7 @@ def summary(analysis: NoiseAnalysis) -> dict[str, Any]:
         "checks": {
             "timing": asdict(found.timing),
             "invalid": found.invalid,
+            "repeats": found.repeats,
             "bumps": [asdict(bump) for bump in found.bumps],
             "bumps_cut": found.bumps_cut,
             "moving": found.moving,

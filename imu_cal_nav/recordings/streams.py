@@ -48,7 +48,7 @@ def in_si(stream: ImuStream, request: Request) -> ImuStream:
             if "gyro" not in factors and gravity < 20 and np.abs(gyro).max() > _NO_GYRO_READS:
                 request.note(
                     f"{stream.name}: the gyro reads over {_NO_GYRO_READS:g} rad/s; "
-                    "if it is in degrees, give --gyro-unit deg/s"
+                    "if it is in degrees, give --gyro-unit deg/s; counts need a --profile"
                 )
             yield replace(chunk, gyro=gyro, accel=accel)
 

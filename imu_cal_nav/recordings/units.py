@@ -81,6 +81,11 @@ def simplified(unit: str) -> str:
     return re.sub(r"[\s/_^*.·⋅'(){}\[\]-]", "", text)
 
 
+def is_counts(unit: str) -> bool:
+    """Tell a word for raw values, which pass unconverted."""
+    return simplified(unit) in _COUNTS
+
+
 def factor(quantity: str, unit: str) -> float | None:
     """Return what to multiply by, or None if that is no unit of the quantity."""
     return FACTORS[quantity].get(simplified(unit))

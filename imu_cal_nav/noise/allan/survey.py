@@ -1,7 +1,8 @@
 """Read a recording at rest into Allan curves, and note what is wrong with it on the way."""
 
+import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording, Stamps
 from imu_cal_nav.noise.allan.blocks import Blocks, BlockSurvey
 from imu_cal_nav.noise.allan.bumps import Bump, find_disturbances
 from imu_cal_nav.noise.allan.limits import MOST_SAMPLES, require_length
+from imu_cal_nav.noise.allan.repeats import repeating_triad, without_repeats
 from imu_cal_nav.noise.allan.timing import Timing, TimingSurvey
 from imu_cal_nav.noise.allan.variance import AllanAccumulator, Curve
 
 _LARGEST_READING = 1e12
 _PIECE = 1 << 16  # samples; a source may hand over everything at once
+
+_Piece = tuple[Floats, Floats, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,18 +35,31 @@ class Survey:
     moving: bool
     invalid: int  # samples that are not numbers
     absent: tuple[str, ...]  # "gyro" or "accel", if the recording lacks one
+    repeats: float = 0.0  # share of the rows that repeat the one before, and were left out
 
 
 class _Samples:
-    """The usable samples as (stamps, seconds, temperature, values). An absent triad reads 0."""
+    """The usable samples as (seconds, temperature, values). An absent triad reads 0."""
 
     def __init__(self, recording: Recording, skip_s: float) -> None:
         self._recording, self._skip_s = recording, skip_s
         self.invalid = 0
         self.absent = np.zeros(6, bool)
+        self.stamps = TimingSurvey()
+        self.rows = 0  # with the repeats
 
-    def __iter__(self) -> Iterator[tuple[Stamps, Floats, Floats, Floats]]:
-        self.invalid, first_ns = 0, None
+    def __iter__(self) -> Iterator[_Piece]:
+        rest = self._pieces()
+        first = list(itertools.islice(rest, 1))
+        pieces = itertools.chain(first, rest)
+        triad = repeating_triad(first[0][2]) if first else None
+        if triad is None:
+            return pieces
+        tables = (np.column_stack([values, *others]) for *others, values in pieces)
+        return ((new[:, 6], new[:, 7], new[:, :6]) for new in without_repeats(tables, triad))
+
+    def _pieces(self) -> Iterator[_Piece]:
+        self.invalid, self.rows, self.stamps, first_ns = 0, 0, TimingSurvey(), None
         with Progress("reading", self._recording.imu_count_hint) as progress:
             for whole in self._recording.imu_chunks():
                 for start in range(0, len(whole), _PIECE):
@@ -54,33 +71,36 @@ class _Samples:
                     values[:, self.absent & ~self.absent.all()] = 0.0
                     seconds = (chunk.stamp_ns - first_ns) / NS_PER_S
                     celsius = np.nan * seconds if chunk.temperature is None else chunk.temperature
-                    columns = chunk.stamp_ns, seconds, celsius, values
                     progress.advance(len(chunk))
-                    yield self._usable(*columns)
+                    stamp_ns, piece = self._usable(chunk.stamp_ns, seconds, celsius, values)
+                    self.stamps.add(stamp_ns)
+                    self.rows += len(stamp_ns)
+                    if len(stamp_ns):
+                        yield piece
 
     def _usable(
         self, stamp_ns: Stamps, seconds: Floats, celsius: Floats, values: Floats
-    ) -> tuple[Stamps, Floats, Floats, Floats]:
+    ) -> tuple[Stamps, _Piece]:
         if not self._skip_s and np.abs(values).max() < _LARGEST_READING:
-            return stamp_ns, seconds, celsius, values
+            return stamp_ns, (seconds, celsius, values)
         rows = (np.abs(values) < _LARGEST_READING).all(axis=1)
         self.invalid += int(np.count_nonzero(~rows))
         if self._skip_s:
             rows &= seconds >= self._skip_s
-        return stamp_ns[rows], seconds[rows], celsius[rows], values[rows]
+        return stamp_ns[rows], (seconds[rows], celsius[rows], values[rows])
 
 
 def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Survey:
     """Read once, or twice if bumps must be cut out. `as_is` cuts nothing and accepts motion."""
     samples = _Samples(recording, skip_s)
-    allan, stamps, statistics = AllanAccumulator(), TimingSurvey(), BlockSurvey()
-    for stamp_ns, seconds, celsius, values in samples:
-        stamps.add(stamp_ns)
+    allan, statistics = AllanAccumulator(), BlockSurvey()
+    for seconds, celsius, values in samples:
         statistics.add(seconds, celsius, values)
         allan.add(values)
         if allan.count > MOST_SAMPLES:
             raise InputError(f"{recording.name}: more than {MOST_SAMPLES:,} samples; use a part")
-    timing = stamps.result()
+    timing, fresh = samples.stamps.result(), (allan.count or 1) / (samples.rows or 1)
+    timing = replace(timing, period=timing.period / fresh)
     if allan.count > 1 and not timing.period:
         raise InputError(f"{recording.name}: the stamps do not advance, so the rate is unknown")
     require_length(recording.name, allan.count, timing.period, "after the skip" * bool(skip_s))
@@ -103,5 +123,14 @@ def survey(recording: Recording, skip_s: float = 0.0, as_is: bool = False) -> Su
     flags = samples.absent[::3] & ~samples.absent.all()
     absent = tuple(name for name, flag in zip(("gyro", "accel"), flags, strict=True) if flag)
     return Survey(
-        curves, timing, blocks, used, found.bumps, cut, found.moving, samples.invalid, absent
+        curves,
+        timing,
+        blocks,
+        used,
+        found.bumps,
+        cut,
+        found.moving,
+        samples.invalid,
+        absent,
+        1 - fresh,
     )
