@@ -1,5 +1,6 @@
 """Finding where the IMU was held still or spun steadily, whatever the units of its samples."""
 
+import itertools
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from imu_cal_nav.calibration.session import Flags, Indices, Session, runs
+from imu_cal_nav.calibration.slews import find_slews
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 
@@ -19,6 +21,11 @@ _LOOSENESS = 4.0 ** np.arange(1, 8)
 _MAX_TREMOR = 0.035  # of gravity
 _BATCHES = 8
 _MIN_SPIN = 0.08  # rad/s; bias alone can change by less
+_MIN_STEP = 0.005  # rad/s; bias does not jump by this much within one pose
+_STEP_S = 2.0  # on each side of such a jump, and at most between the sides
+_SAME_PLACE = 0.02  # of the acceleration
+_SPARED_WINDOWS = 10  # beside a quieter hold, less is only the start or end of a move
+_UNSIGNED = 4.0  # unsigned counts hide gravity in a reading up to about this many times its size
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,20 +68,24 @@ def find_holds(session: Session, tumbling: bool = False) -> Holds:
     whole = ~maximum_filter1d(session.gap, window)
     gravity = np.ptp(np.percentile(session.accel, [1, 99], axis=0), axis=0).max() / 2
     most = max(_LOOSENESS[0] * accel_floor, (_MAX_TREMOR * gravity) ** 2)
+    size = max(gravity, float(np.linalg.norm(session.accel[0])) / _UNSIGNED)
+    slewing = find_slews(session, whole & (accel <= most), window, np.sqrt(accel_floor), size)
+    accel = np.where(slewing, np.inf, accel)
     levels = [(min(k * accel_floor, most), k * gyro_floor) for k in _LOOSENESS]
     if tumbling:
         levels += [(np.inf, k * gyro_floor) for k in _LOOSENESS[:3]]
     taken = np.zeros(len(whole), bool)
     spans = []
     for level, (accel_limit, gyro_limit) in enumerate(levels):
-        start, stop = runs(whole & (accel <= accel_limit) & (gyro <= gyro_limit))
-        long_enough = stop - start >= window * (2 if level else 1.2)
+        start, stop = runs(whole & (accel <= accel_limit) & (gyro <= gyro_limit) & ~taken)
+        beside = taken[start - 1] | taken[stop % len(taken)]
+        needed = np.where(beside, _SPARED_WINDOWS, 2 if level else 1.2)
+        long_enough = stop - start >= window * needed
         for first, end in zip(start[long_enough], stop[long_enough], strict=True):
-            if not taken[first:end].any():
-                taken[first:end] = True
-                # Motion begins and ends below the noise.
-                margin = min((end - first) // 12, window)
-                spans.append((first + margin, end - margin))
+            taken[first:end] = True
+            # Motion begins and ends below the noise.
+            margin = min((end - first) // 12, window)
+            spans.append((first + margin, end - margin))
     if not spans:
         raise InputError(
             "the IMU is never still: put it down for 4 s or more in each of 12 or more poses"
@@ -110,9 +121,7 @@ def _describe(session: Session, spans: Indices, gyro_noise: float) -> Holds:
     duration = session.time[stop - 1] - session.time[start] + session.period
     accel, accel_covariance = _means([session.accel[row] for row in rows], duration)
     gyro, gyro_covariance = _means([session.gyro[row] for row in rows], duration)
-    rest = np.median(gyro, axis=0)
-    fastest = np.percentile(np.linalg.norm(session.gyro - rest, axis=1), 99)
-    spin = max(_MIN_SPIN, 5 * gyro_noise, 0.02 * fastest)
+    spins = spinning(gyro, session.gyro, gyro_noise)
     return Holds(
         start=start,
         stop=stop,
@@ -124,8 +133,35 @@ def _describe(session: Session, spans: Indices, gyro_noise: float) -> Holds:
         gyro_covariance=gyro_covariance,
         accel_scatter=np.sqrt([session.accel[row].var(axis=0).sum() for row in rows]),
         temperature=np.array([session.temperature[row].mean() for row in rows]),
-        spinning=np.linalg.norm(gyro - rest, axis=1) > spin,
+        spinning=spins | _slow_spins(session, spans, gyro - np.median(gyro, axis=0)),
     )
+
+
+def spinning(means: Floats, samples: Floats, noise: float = 0.0) -> Flags:
+    """Mark the mean rates that are too far from the usual one to be bias."""
+    rest = np.median(means, axis=0)
+    fastest = np.percentile(np.linalg.norm(samples - rest, axis=1), 99)
+    return np.linalg.norm(means - rest, axis=1) > max(_MIN_SPIN, 5 * noise, 0.02 * fastest)
+
+
+def _slow_spins(session: Session, spans: Indices, rate: Floats) -> Flags:
+    """Mark slews about the vertical: in one pose, the rate jumps to or from the usual one."""
+    slow = np.zeros(len(spans), bool)
+    reach = max(_MIN_WINDOW, round(_STEP_S / session.period))
+    for index, ((first, end), (start, last)) in enumerate(itertools.pairwise(spans)):
+        if start - end > 2 * reach or session.gap[end : start + 1].any():
+            continue
+        sides = slice(max(first, end - reach), end), slice(start, min(last, start + reach))
+        before, after = (session.accel[side].mean(axis=0) for side in sides)
+        if np.linalg.norm(after - before) > _SAME_PLACE * np.linalg.norm(before):
+            continue
+        before, after = (session.gyro[side] for side in sides)
+        noise = np.sqrt(sum(side.var(axis=0).sum() / len(side) for side in (before, after)))
+        jump = np.linalg.norm(after.mean(axis=0) - before.mean(axis=0))
+        sizes = np.linalg.norm(rate[index : index + 2], axis=1)
+        if jump > max(_MIN_STEP, 5 * noise) and sizes.min() < jump / 2 < sizes.max():
+            slow[index + np.argmax(sizes)] = True
+    return slow
 
 
 def _means(parts: list[Floats], duration: Floats) -> tuple[Floats, Floats]:

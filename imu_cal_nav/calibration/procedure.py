@@ -8,6 +8,7 @@ import numpy as np
 
 from imu_cal_nav.calibration.coverage import MIN_POSES
 from imu_cal_nav.calibration.holds import Holds, find_holds
+from imu_cal_nav.calibration.pose_means import as_pose_means
 from imu_cal_nav.calibration.poses import from_poses
 from imu_cal_nav.calibration.result import Fit, Result
 from imu_cal_nav.calibration.schedule import Schedule, load_schedule
@@ -36,9 +37,17 @@ def calibrate(
     What `old` knows and these recordings cannot show, such as its temperature terms, is kept.
     """
     settings, old = settings or CalibrationSettings(), old or Calibration()
+    if settings.method == "magnetometer":
+        raise InputError("the magnetometer method needs the field: call calibrate_magnetometer")
     schedule = load_schedule(settings.schedule) if settings.schedule else None
-    session = join(_with_temperatures(recordings, settings.temperatures))
+    recordings = _with_temperatures(recordings, settings.temperatures)
     gravity = local_gravity(settings)
+    if settings.method != "temperature" and (means := as_pose_means(recordings)):
+        result = from_poses(*means, settings, gravity, schedule, old)
+        result.notes.append("each row is taken as the mean of one pose")
+        _keep_temperature_terms(result, _lasting_temperature_terms(result, old))
+        return _with_scale_notes(result, settings)
+    session = join(recordings)
     tumbling = schedule is not None and not schedule.up.any(axis=1).all()
     holds = find_holds(session, tumbling)
     spans = spans_at_rest(session, holds)
@@ -66,6 +75,10 @@ def calibrate(
             result = from_poses(session, holds, settings, gravity, schedule, old)
             result.notes += notes
         _keep_temperature_terms(result, kept)
+    return _with_scale_notes(result, settings)
+
+
+def _with_scale_notes(result: Result, settings: CalibrationSettings) -> Result:
     result.notes += _unit_notes(result)
     if settings.gravity is None and settings.latitude is None:
         result.notes.append(

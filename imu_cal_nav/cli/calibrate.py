@@ -12,9 +12,11 @@ from imu_cal_nav.cli.ros_options import add_ros_arguments
 from imu_cal_nav.core.errors import InputError, MissingDependencyError
 from imu_cal_nav.core.files import atomic_path, check_outputs
 from imu_cal_nav.core.progress import Progress
+from imu_cal_nav.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
     from imu_cal_nav.calibration.result import Result
+    from imu_cal_nav.core.samples import ImuSeries
     from imu_cal_nav.profile.calibration import Calibration
 
 EXAMPLE = "imu-cal-nav calibrate poses.csv --latitude 48.1 -o imu.yaml"
@@ -41,9 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_json_argument(parser)
     group = parser.add_argument_group("calibrating")
     for name, spec in CalibrationSettings.specs().items():
-        is_list = spec.length is not None
+        option, is_list = f"--{name.replace('_', '-')}", spec.length is not None
+        if spec.kind is bool:
+            group.add_argument(option, action="store_true", help=spec.description)
+            continue
         group.add_argument(
-            f"--{name.replace('_', '-')}",
+            option,
             type=_numbers if is_list else spec.kind,
             choices=spec.choices or None,
             default=spec.default,
@@ -113,17 +118,30 @@ def _source(paths: list[Any]) -> str:
     return ", ".join(Path(path).resolve().name for path in paths[:_MOST_NAMED]) + more
 
 
-def _from_recordings(
-    args: argparse.Namespace, settings: CalibrationSettings, old: "Calibration"
-) -> "Result":
-    from imu_cal_nav.calibration.procedure import calibrate
+def _read(paths: list[Any], options: ReadOptions) -> tuple[list["ImuSeries"], list[str]]:
     from imu_cal_nav.calibration.session import read_samples
     from imu_cal_nav.recordings.reader import open_recordings
 
-    recordings = open_recordings(args.recordings, read_options(args), aids=False, one_triad=True)
+    recordings = open_recordings(paths, options, aids=False, one_triad=True)
     with Progress("reading", sum(each.imu_count_hint or 0 for each in recordings)) as progress:
         samples = read_samples(recordings, progress.advance)
-    print_notes(note for recording in recordings for note in recording.notes)
+    return samples, [note for recording in recordings for note in recording.notes]
+
+
+def _from_recordings(
+    args: argparse.Namespace, settings: CalibrationSettings, old: "Calibration"
+) -> "Result":
+    from imu_cal_nav.calibration.pose_means import as_pose_means
+    from imu_cal_nav.calibration.procedure import calibrate
+    from imu_cal_nav.recordings.tables.clock import NoTimeError
+
+    try:
+        samples, notes = _read(args.recordings, read_options(args))
+    except NoTimeError:  # one row for each pose needs no time
+        samples, notes = _read(args.recordings, replace(read_options(args), rate=1.0))
+        if as_pose_means(samples) is None:
+            raise
+    print_notes(notes)
     try:
         return calibrate(samples, settings, old)
     except InputError as error:

@@ -34,7 +34,10 @@ def facts(result: Result) -> list[tuple[str, str]]:
     """Return what was used, by name."""
     pairs = [("Method", result.method)]
     if result.poses is not None:
-        pairs.append(("Poses", f"{len(result.poses)}, {result.poses.duration.sum():.0f} s in all"))
+        seconds = result.poses.duration.sum()
+        pairs.append(
+            ("Poses", f"{len(result.poses)}" + f", {seconds:.0f} s in all" * bool(seconds))
+        )
     if result.gravity:
         pairs.append(("Gravity", f"{result.gravity:.5f} m/s²"))
     for name, fit in result.fits.items():

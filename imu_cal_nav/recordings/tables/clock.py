@@ -21,6 +21,10 @@ _UNIT_NAMES = {9: "seconds", 6: "milliseconds", 3: "microseconds", 0: "nanosecon
 _CALENDAR_S = (9e8, 4.2e9)  # 1998 to 2103
 
 
+class NoTimeError(InputError):
+    """A table has no usable time. Work that needs none may read it again at any rate."""
+
+
 @dataclass(frozen=True)
 class Clock:
     """Columns whose sum is the time, or else a rate."""
@@ -88,7 +92,7 @@ def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
         return Clock((TimeColumn(index, power), *(TimeColumn(part, 0) for part in fractions)))
     if rate is None:
         remedy = "give --rate HZ, or name one t" if sensor == "imu" else "name one t"
-        raise InputError(f"{problem}; {remedy} with --columns")
+        raise NoTimeError(f"{problem}; {remedy} with --columns")
     return Clock(rate=rate)
 
 
