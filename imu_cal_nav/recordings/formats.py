@@ -1,18 +1,18 @@
 """Tell a file's format from its content, and hand it to its reader."""
 
 import re
-from collections.abc import Iterator
 from pathlib import Path
 
 from imu_cal_nav.core import text
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import ImuSeries, Recording
 from imu_cal_nav.recordings import imu_log
 from imu_cal_nav.recordings.bags.files import METADATA, bag_files, in_natural_order, is_bag
 from imu_cal_nav.recordings.bags.reader import read_bag
-from imu_cal_nav.recordings.channels import declared_channels
+from imu_cal_nav.recordings.captures import as_source, protocol_of, read_capture, read_lines
+from imu_cal_nav.recordings.dialects import arduino, gnss_logger, headers, ros_echo
+from imu_cal_nav.recordings.dialects.devices import one_device
 from imu_cal_nav.recordings.logs import ardupilot, phones, rtklib, ulog
-from imu_cal_nav.recordings.source import ImuStream, Request, Source
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.array_table import ArrayTable
 from imu_cal_nav.recordings.tables.reader import is_trajectory, read_table
 from imu_cal_nav.recordings.tables.text_table import TextTable
@@ -20,7 +20,11 @@ from imu_cal_nav.recordings.unpacking import scratch_copy, unzipped
 
 _NUMPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _CAPTURES = {".tlog": "mavlink", ".ubx": "ubx"}
-_NMEA_POSITION = re.compile(rb"\$[A-Z]{2}(?:GGA|RMC|GNS),")
+_SENTENCE = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS)|VN[A-Z]{3}),")  # NMEA or VectorNav
+# Lines that begin as $IMU,… or <1,2,…> do, or with a word before each of several numbers.
+_AMONG_WORDS = re.compile(
+    r"^(?:[$<(\[{]|(?:[A-Za-z_][\w/]*[ \t:=]+[-+\d][-+\d., \t]*){2})", re.MULTILINE
+)
 _SUFFIXES_IN_FOLDERS = {".csv", ".tsv", ".txt", ".dat", ".log", ".mat", ".pos", ".llh", ".nmea"}
 _SUFFIXES_IN_FOLDERS |= {".npy", ".npz", ".ulg", ".bin", imu_log.SUFFIX, *_CAPTURES}
 _FORMATS_REFUSED = {
@@ -67,23 +71,51 @@ def _read_file(path: Path, start: bytes, request: Request) -> Source | TextTable
     if start.startswith(ardupilot.MAGIC):
         return ardupilot.read_ardupilot(path, _decompressed(path, request), request, binary=True)
     if start.startswith(imu_log.MAGIC) or path.suffix == imu_log.SUFFIX:
-        return _from_recording(path, imu_log.open_imu_log(_decompressed(path, request)), request)
+        return as_source(path, imu_log.open_imu_log(_decompressed(path, request)), request)
     if start.startswith((_NUMPY_MAGIC, _ZIP_MAGIC)):
         return read_table(ArrayTable(_decompressed(path, request)), request)
     for suffix, protocol in _CAPTURES.items():
         if suffix in map(str.lower, path.suffixes):
-            return _read_capture(path, _decompressed(path, request), protocol, request)
-    if _NMEA_POSITION.search(start) and _is_binary(start):  # between a receiver's binary frames
-        return _read_capture(path, _decompressed(path, request), "nmea", request)
-    _refuse_binary(path, start)
+            return read_capture(path, _decompressed(path, request), protocol, request)
+    try:
+        _refuse_binary(path, start)
+        return _read_text(path, request)
+    except InputError:
+        if protocol_of(start) in (None, "text"):
+            raise
+    return read_capture(path, _decompressed(path, request), "auto", request)
+
+
+def _read_text(path: Path, request: Request) -> Source | TextTable:
     lines = next(text.line_blocks(path, []), b"")[:_START_BYTES]
-    if _NMEA_POSITION.search(lines):
-        return _read_capture(path, _as_plain_text(path, request), "nmea", request)
+    start = text.decode(lines)
+    if gnss_logger.is_gnss_logger(start):
+        return gnss_logger.read_gnss_logger(path, start, request)
+    if _SENTENCE.search(lines):
+        return read_capture(path, _as_plain_text(path, request), "auto", request)
     if ardupilot.TEXT_START.search(lines):
         return ardupilot.read_ardupilot(path, _as_plain_text(path, request), request, binary=False)
-    if rtklib.is_rtklib(path, text.decode(lines)):
-        return rtklib.read_rtklib(path, text.decode(lines), request)
+    if rtklib.is_rtklib(path, start):
+        return rtklib.read_rtklib(path, start, request)
+    if ros_echo.is_ros_echo(start):
+        return ros_echo.read_ros_echo(path, request)
+    is_serial = arduino.is_serial_output(start)
+    is_wordy = 2 * len(_AMONG_WORDS.findall(start)) > start.count("\n")
+    if (is_serial or is_wordy) and not _columns_fit(path, request):
+        if is_serial:
+            return arduino.read_serial_output(path, start, request)
+        if source := read_lines(path, lambda: _as_plain_text(path, request), lines, request):
+            return source
     return TextTable(path, request)
+
+
+def _columns_fit(path: Path, request: Request) -> bool:
+    """Tell whether --columns names the file's cells as they stand, labels and all."""
+    lists = request.options.columns.split(";") if request.options.columns else []
+    try:
+        return bool(lists) and TextTable(path, request).width in [n.count(",") + 1 for n in lists]
+    except InputError:
+        return False
 
 
 def _is_binary(start: bytes) -> bool:
@@ -98,14 +130,21 @@ def _refuse_binary(path: Path, start: bytes) -> None:
     if _is_binary(start):
         raise InputError(
             f"{path}: not a table, bag or log of a known format; "
-            "'imu-cal-nav decode' reads a capture of a device's bytes"
+            "if it holds a device's bytes, 'imu-cal-nav decode' says what is wrong with them"
         )
 
 
 def _read_text_table(table: TextTable, path: Path, request: Request) -> Source:
+    dialect, notes = headers.translate(table)
+    table, named = one_device(table, request), len(request.used_columns)
     source = read_table(table, request)
     if phones.is_sensor_logger(table):
         phones.mend_sensor_logger(source, path, request)
+    if dialect and len(request.used_columns) == named:
+        for note in notes:
+            request.note(f"{path}: {note}")
+        if dialect.reversed_accel:
+            phones.undo_ios_reversal(source, path, request)
     return source
 
 
@@ -137,34 +176,6 @@ def _read_folder(folder: Path, request: Request) -> list[Source]:
         raise failures[0] if failures else InputError(f"{folder}: this folder holds no recording")
     request.note(f"{folder}: read {', '.join(Path(source.name).name for source in sources)}")
     return sources
-
-
-def _read_capture(path: Path, readable: Path, protocol: str, request: Request) -> Source:
-    from imu_cal_nav.protocols.capture import decode_capture
-    from imu_cal_nav.protocols.settings import DeviceSettings
-
-    capture = decode_capture(readable, DeviceSettings(protocol=protocol))
-    source = _from_recording(path, capture.recording, request)
-    if not capture.imu_count:
-        source.imu = []
-        source.lacks = "only GNSS" if source.aids else "no valid fix in it"
-    return source
-
-
-def _from_recording(path: Path, recording: Recording, request: Request) -> Source:
-    def chunks() -> Iterator[ImuSeries]:
-        yield from recording.imu_chunks()
-        pass_on_notes()
-
-    def pass_on_notes() -> None:
-        for note in recording.notes:
-            request.note(note)
-
-    pass_on_notes()
-    channels = declared_channels() if request.aids else []
-    aids = {item.name: series for item in channels if (series := recording.series(item.name))}
-    stream = ImuStream(str(path), chunks, count_hint=recording.imu_count_hint)
-    return Source(str(path), [stream], aids)
 
 
 def _decompressed(path: Path, request: Request) -> Path:

@@ -37,6 +37,7 @@ FACTORS: dict[str, dict[str, float]] = {
     "time": _spellings(
         (9, "s sec secs second seconds"),
         (6, "ms msec msecs millis millisecond milliseconds"),
+        (5, "100us"),
         (3, "us usec usecs micros microsecond microseconds"),
         (0, "ns nsec nsecs nanos nanosec nanosecond nanoseconds"),
     ),
@@ -60,6 +61,7 @@ FACTORS: dict[str, dict[str, float]] = {
         (1.0, "t tesla"),
         (1e-3, "mt"),
         (1e-6, "ut microtesla"),
+        (5e-5, "50ut"),  # the Earth's field, as Xsens counts
         (1e-9, "nt"),
         (1e-4, "g ga gauss"),
         (1e-7, "mg mgauss"),

@@ -49,14 +49,24 @@ def mend_sensor_logger(source: Source, path: Path, request: Request) -> None:
     size = float(np.median(np.linalg.norm(first.accel, axis=1))) if first else STANDARD_GRAVITY
     if path.stem.lower() == "accelerometer" and size < STANDARD_GRAVITY / 2:
         source.imu[0] = _with_gravity(stream, path, request)
-    elif 0.5 < size < 2 and request.options.accel_unit:
-        request.note(f"{path}: iOS reverses acceleration; without --accel-unit that is undone")
     elif 0.5 < size < 2:
+        undo_ios_reversal(source, path, request)
+
+
+def undo_ios_reversal(source: Source, path: Path, request: Request) -> None:
+    """Turn acceleration in g and reversed into specific force, unless the user gave its unit."""
+    for index, stream in enumerate(source.imu):
+        if "accel" not in stream.triads:
+            continue
+        if request.options.accel_unit:
+            request.note(f"{path}: iOS reverses acceleration; without --accel-unit that is undone")
+            continue
         request.note(
             f"{path}: acceleration as iOS logs it, in g and reversed, is turned into m/s² with +g "
             "upwards; --accel-unit keeps its sign"
         )
-        source.imu[0] = replace(stream, factors={"accel": np.full(3, -STANDARD_GRAVITY)})
+        factors = stream.factors | {"accel": np.full(3, -STANDARD_GRAVITY)}
+        source.imu[index] = replace(stream, factors=factors)
 
 
 def _with_gravity(stream: ImuStream, path: Path, request: Request) -> ImuStream:

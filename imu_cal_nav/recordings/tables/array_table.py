@@ -10,15 +10,15 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.recordings.source import CHUNK_ROWS
-from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
+from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, SAMPLE_CELLS, Block, TimeColumn
 
 MAX_UNPACKED_BYTES = 4 << 30
-
-_SAMPLE_ROWS = 200
 
 
 class ArrayTable:
     """One matrix with an optional `scale` and `rate_hz`, or arrays named like columns."""
+
+    counter: int | None = None
 
     def __init__(self, path: Path) -> None:
         self.place = str(path)
@@ -44,9 +44,9 @@ class ArrayTable:
         self.rate = None if rate is None else float(rate.item())
         self._scale = np.broadcast_to(scale.ravel(), self.width)
 
-    def sample(self, column: int) -> list[str]:
+    def sample(self, column: int, count: int = SAMPLE_CELLS) -> list[str]:
         """Return a column's first numbers."""
-        values = self._read(column, slice(_SAMPLE_ROWS))
+        values = self._read(column, slice(count))
         return [repr(value) for value in values[np.isfinite(values)].tolist()]
 
     def alternate(self, first: int, second: int) -> bool:

@@ -1,22 +1,26 @@
 """Find a table's time: which column, in which unit, or from the sample rate."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
+from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.tables import dates, numbers
 from imu_cal_nav.recordings.tables.columns import Columns
-from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
+from imu_cal_nav.recordings.tables.stamps import Clock
+from imu_cal_nav.recordings.tables.table import TimeColumn
 
 # The longest step that a sensor is expected to take. Units lie a factor of 1000 apart, so one
 # of them always puts the step between this and a thousandth of it.
 LONGEST_STEP_S = {"imu": 0.9, "fix": 35.0, "other": 3.5}
 
 _ANOTHER_TOPIC = 5
+_ROWS_COMPARED = 1500  # more than a second of most IMUs
+_UNEVEN = 0.7  # of the usual step
+_IN_BURSTS, _RARELY = 0.3, 0.1  # of the steps
 _UNIT_NAMES = {9: "seconds", 6: "milliseconds", 3: "microseconds", 0: "nanoseconds"}
 _CALENDAR_S = (9e8, 4.2e9)  # 1998 to 2103
 
@@ -25,47 +29,24 @@ class NoTimeError(InputError):
     """A table has no usable time. Work that needs none may read it again at any rate."""
 
 
-@dataclass(frozen=True)
-class Clock:
-    """Columns whose sum is the time, or else a rate."""
-
-    columns: tuple[TimeColumn, ...] = ()
-    rate: float = 1.0
-    daily: bool = False  # times of day with no date, which start again at midnight
-
-    def stamps(self, parts: Stamps, rows_before: int, previous: int) -> Stamps:
-        """Return a block's stamps from its time columns, given the last stamp before it."""
-        if not self.columns:
-            rows = np.arange(rows_before, rows_before + len(parts))
-            return np.rint(rows * (NS_PER_S / self.rate)).astype(np.int64)
-        known = (parts != NO_STAMP).all(axis=1)
-        stamps = np.where(known, parts.sum(axis=1), NO_STAMP)
-        if self.daily and known.any():
-            times = stamps[known]
-            steps = np.diff(times, prepend=times[0] if previous == NO_STAMP else previous)
-            days = np.maximum(np.rint(-steps / dates.NS_PER_DAY), 0).astype(np.int64)
-            stamps[known] += np.cumsum(days) * dates.NS_PER_DAY
-        return stamps
-
-
 def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
     """Return the clock for one group of columns. `sensor` is a key of LONGEST_STEP_S."""
     table, request = columns.table, columns.request
     rate = (request.options.rate or table.rate) if sensor == "imu" else None
     candidates = _candidates(columns, group)
+    if sensor == "imu":
+        candidates = _steadiest_first(columns, candidates)
     problem = f"{table.place}: no time column"
     for index in candidates:
-        cells = table.sample(index)
-        paired = columns.role(index) == "seconds"
-        fractions = columns.indices("nanoseconds", columns.group(index))[:1] if paired else []
-        times = {*cells, *(cell for fraction in fractions for cell in table.sample(fraction))}
+        cells, fraction = table.sample(index), _fraction(columns, index)
+        times = {*cells, *(table.sample(fraction.column) if fraction else ())}
         if len(times) == 1 and len(cells) > (20 if sensor == "imu" else 1):
             problem = f"{table.place}: the time in column {columns.name(index)} does not advance"
             continue
         dated = bool(cells) and dates.is_moment(cells[0])
         if "clock" not in dates.parts(cells[0]) if dated else columns.role(index) == "date":
             continue
-        if sensor == "imu" and 4 * len(set(cells)) < len(cells) and not fractions:
+        if sensor == "imu" and _is_coarse(cells) and not fraction:
             if rate is not None:
                 request.note(f"{table.place}: --rate replaces column {columns.name(index)}")
                 break
@@ -76,24 +57,100 @@ def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
         rivals = [
             columns.name(other)
             for other in candidates
-            if other != index and columns.role(other) == "t" and columns.role(index) == "t"
+            if other != index and not (fraction and other == fraction.column)
+            if {columns.role(other), columns.role(index)} <= {"t", "counted_time"}
         ]
-        if rivals and not dated and "seconds_elapsed" not in rivals:
+        if rivals and "seconds_elapsed" not in rivals:
             request.note(
                 f"{table.place}: the time is from {columns.name(index)}, not {', '.join(rivals)}; "
                 "--columns changes that"
             )
+        fractions = (fraction,) if fraction else ()
         if dated:
-            return _calendar(columns, index)
-        power = 9 if fractions else _power(columns, index, sensor, rate)
+            calendar = _calendar(columns, index)
+            return replace(calendar, columns=calendar.columns + fractions)
+        power = 9 if fraction else _power(columns, index, sensor, rate)
         if power is None:
             request.note(f"{table.place}: --rate replaces column {columns.name(index)}")
             break
-        return Clock((TimeColumn(index, power), *(TimeColumn(part, 0) for part in fractions)))
+        return Clock((TimeColumn(index, power), *fractions))
+    if not candidates and columns.indices("mx"):  # its readings need no time to be calibrated
+        rate = request.options.rate or table.rate
     if rate is None:
         remedy = "give --rate HZ, or name one t" if sensor == "imu" else "name one t"
         raise NoTimeError(f"{problem}; {remedy} with --columns")
+    if not request.options.rate:
+        request.note(f"{table.place}: the rows are timed by the {rate:g} Hz that the file states")
+    if table.counter is not None and _rises_mostly(_times(columns, table.counter)):
+        return Clock((TimeColumn(table.counter, 0),), rate, counts_samples=True)
     return Clock(rate=rate)
+
+
+def _is_coarse(cells: list[str]) -> bool:
+    return 4 * len(set(cells)) < len(cells)
+
+
+def _times(columns: Columns, index: int) -> Floats:
+    """Return a column's first rows as numbers; dates in seconds. Other text is NaN."""
+    cells = columns.table.sample(index, _ROWS_COMPARED)
+    if cells and dates.is_moment(cells[0]):
+        stamps = [
+            dates.nanoseconds(cell, "dmy") or dates.nanoseconds(cell, "mdy") for cell in cells
+        ]
+        return np.array(stamps, float) / NS_PER_S
+    return np.array([numbers.value(cell, numbers.POINT) for cell in cells])
+
+
+def _rises_mostly(times: Floats) -> bool:
+    return len(times) > 1 and bool(np.mean(np.diff(times) > 0) > 1 - _RARELY)
+
+
+def _fraction(columns: Columns, index: int) -> TimeColumn | None:
+    """Return the column that holds the part of a second, if this one holds whole seconds."""
+    if columns.role(index) == "seconds":
+        for part in columns.indices("nanoseconds", columns.group(index)):
+            return TimeColumn(part, 0)
+    for other in (
+        i for role in ("counted_time", "nanoseconds", "t") for i in columns.indices(role)
+    ):
+        power = units.factor("time", columns.unit(other))
+        if other == index or power is None or power == 9:
+            continue
+        whole, part = _times(columns, index), _times(columns, other) * 10.0 ** (power - 9)
+        if len(whole) != len(part) or not np.all((whole % 1 == 0) & (part >= 0) & (part < 1)):
+            continue
+        steps = np.diff(whole)
+        if np.mean(steps <= 1) > 1 - _RARELY and np.array_equal(steps > 0, np.diff(part) < 0):
+            return TimeColumn(other, int(power))
+    return None
+
+
+def _steadiest_first(columns: Columns, candidates: list[int]) -> list[int]:
+    """Prefer a clock that tells the samples apart to one that is coarse or stamps in bursts."""
+    filled = [index for index in candidates if columns.table.sample(index)]
+    candidates = filled if filled or columns.table.counter is not None else candidates
+    if len(candidates) < 2:
+        return candidates
+    first = candidates[0]
+    for index in candidates:  # the column of whole seconds goes before its fraction
+        if (fraction := _fraction(columns, index)) and first in (index, fraction.column):
+            return [index, *(other for other in candidates if other != index)]
+    # Other sensors' stamps are likely on the first clock, so for them bursts are the lesser evil.
+    if _is_coarse(columns.table.sample(first)) or (
+        not columns.request.aids and _uneven_share(_times(columns, first)) > _IN_BURSTS
+    ):
+        for index in candidates[1:]:
+            times = _times(columns, index)
+            is_count = not columns.unit(index) and _typical_step(times) == 1
+            if _rises_mostly(times) and _uneven_share(times) < _RARELY and not is_count:
+                return [index, *(other for other in candidates if other != index)]
+    return candidates
+
+
+def _uneven_share(times: Floats) -> float:
+    """Return the share of the steps that are far from the usual one."""
+    step = _typical_step(times)
+    return float(np.mean(~(np.abs(np.diff(times) - step) < _UNEVEN * step))) if step else 1.0
 
 
 def _candidates(columns: Columns, group: str) -> list[int]:

@@ -13,7 +13,8 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _MOMENT = re.compile(
     r"(?:(?P<date>\d{1,4}(?P<mark>[-/. ])(?:\d\d?|[a-z]{3,9})(?P=mark)\d{1,4}"
     r"|[a-z]{3,9} \d\d?,? \d{4})(?:[t_]|,?\s+|$))?"
-    r"(?:(?P<clock>\d+:\d\d(?::\d\d)?)(?:[.,](?P<fraction>\d+))?\s*(?P<half>[ap]m)?"
+    r"(?:(?P<clock>\d+:\d\d?:\d\d?|\d+:\d\d)(?:[.,](?P<fraction>\d+)|:(?P<ms>\d{1,3}))?"
+    r"\s*(?P<half>[ap]m)?"
     r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?)?",
     re.ASCII,
 )
@@ -66,7 +67,7 @@ def nanoseconds(cell: str, order: str) -> int | None:
         hours = hours % 12 + 12 * (match["half"] == "pm")
     if offset := re.search(r"([+-])(\d\d):?(\d\d)?", match["zone"] or ""):
         minutes -= int(f"{offset[1]}1") * (int(offset[2]) * 60 + int(offset[3] or 0))
-    fraction = int((match["fraction"] or "")[:9].ljust(9, "0"))
+    fraction = int((match["fraction"] or (match["ms"] or "").zfill(3))[:9].ljust(9, "0"))
     return days * NS_PER_DAY + ((hours * 60 + minutes) * 60 + seconds) * NS_PER_S + fraction
 
 

@@ -9,9 +9,10 @@ from imu_cal_nav.core.samples import Floats, ImuSeries, Stamps
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.options import NO_TOPIC
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, unknown
-from imu_cal_nav.recordings.tables.clock import Clock, find_clock
+from imu_cal_nav.recordings.tables.clock import find_clock
 from imu_cal_nav.recordings.tables.columns import Columns
-from imu_cal_nav.recordings.tables.table import NO_STAMP, Block
+from imu_cal_nav.recordings.tables.stamps import Clock, Stamper
+from imu_cal_nav.recordings.tables.table import FAILED, NO_STAMP, Block
 
 
 def imu_streams(columns: Columns) -> list[ImuStream]:
@@ -28,17 +29,18 @@ def timed_rows(
 ) -> Iterator[tuple[Stamps, Floats]]:
     """Stream some columns with their stamps, which are NO_STAMP where the time is missing."""
 
+    table, request = columns.table, columns.request
+
     def stamped(blocks: Iterator[Block]) -> Iterator[tuple[Stamps, Floats]]:
-        count, previous = 0, NO_STAMP
+        stamper = Stamper(clock, lambda text: request.note(f"{table.place}: {text}"))
         for values, parts in blocks:
             if not clock.columns:  # a row of empty cells is no sample, and takes no time
                 filled = ~np.isnan(values).all(axis=1)
                 values, parts = values[filled], parts[filled]
-            stamps = clock.stamps(parts, count, previous)
-            count, previous = count + len(stamps), int(stamps.max(initial=previous))
-            yield stamps, values
+            values[values == FAILED] = np.nan
+            yield stamper.stamps(parts), values
 
-    return stamped(columns.table.blocks(indices, clock.columns))
+    return stamped(table.blocks(indices, clock.columns))
 
 
 def celsius(columns: Columns, index: int, values: Floats) -> Floats:

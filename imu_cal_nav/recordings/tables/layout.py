@@ -13,11 +13,12 @@ from imu_cal_nav.recordings.tables import dates, numbers
 from imu_cal_nav.recordings.tables.names import recognise
 
 SPACE = " "  # any run of blanks and tabs
-COMMENT = re.compile(r"""^[ \t]*"?(?:#(?!N/A)|%|//)""", re.MULTILINE)
+COMMENT = re.compile(rf"""^[ \t]*"?(?!{numbers.ERROR})(?:#|%|//)""", re.MULTILINE)
 
 MAX_COLUMNS = 10_000
 
 _DELIMITERS = (";", "\t", ",", "|", SPACE)
+_DIGIT = re.compile(r"\d(?!!)")  # but not that of #DIV/0!
 _TRIAL_CELLS = 400
 _MAX_TITLE_LINES = 1000
 _MAX_TITLE_CELLS = 10_000
@@ -60,7 +61,7 @@ def find_layout(lines: list[str], place: str) -> Layout:
     """Work out the layout, or say why the text is no table."""
     if any(len(line) > MAX_COLUMNS < max(map(line.count, ";\t,|")) for line in lines):
         raise InputError(f"{place}: a line has over the limit of {MAX_COLUMNS:,} columns")
-    rows = [line for line in lines if not COMMENT.match(line) and re.search(r"\d", line)]
+    rows = [line for line in lines if not COMMENT.match(line) and _DIGIT.search(line)]
     trials = {delimiter: _trial(rows, delimiter) for delimiter in _DELIMITERS}
     best = max(score for score, _ in trials.values())
     if best == 0:

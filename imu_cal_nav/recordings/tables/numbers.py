@@ -23,6 +23,10 @@ MISSING = frozenset(
     )
 )
 
+# As #DIV/0!, #N/A, #WERT!, #¡VALOR! and LibreOffice's Err:502, in the spreadsheets' languages.
+ERROR = r"#[¡¿]?[^\W\d_a-z][^\s,;|a-z#]{1,12}[!?]|#N/?[ABDV]\b|#Н/Д|Err:\d{3}"
+
+_ERROR_CELL = re.compile(f"{ERROR}|#{{3,}}")  # the column was too narrow
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|[+-]?inf(?:inity)?", re.ASCII)
 _ORDINARY = re.compile(r"-?[0-9]+(?:\.[0-9]+)?")
 # Spaces and apostrophes only ever group digits; a point or a comma may do either job.
@@ -39,12 +43,17 @@ def tidy(cell: str) -> str:
     return cell.strip().strip("\ufeff\u200b").removeprefix("=").strip("'\" ").replace("−", "-")
 
 
+def is_error(cell: str) -> bool:
+    """Tell what a spreadsheet shows for a formula that failed."""
+    return _ERROR_CELL.fullmatch(tidy(cell)) is not None
+
+
 def plain(cell: str, decimal: str) -> str | None:
     """Return the number as Python writes it, "nan" for a missing value, or None for other text."""
     if decimal == POINT and _ORDINARY.fullmatch(cell):
         return cell
     text = tidy(cell).lower()
-    if text in MISSING:
+    if text in MISSING or is_error(cell):
         return "nan"
     if _SPACED.fullmatch(text):
         text = re.sub(r"[^\d.,+-]", "", text)

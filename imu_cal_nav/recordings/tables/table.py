@@ -9,6 +9,8 @@ from imu_cal_nav.core.samples import Floats, Stamps
 
 NO_STAMP = np.iinfo(np.int64).min
 MAX_STAMP = 9 * 10**18
+FAILED = np.inf  # a cell with a spreadsheet's error: unlike an empty one, its row took time
+SAMPLE_CELLS = 200
 
 
 class TimeColumn(NamedTuple):
@@ -34,8 +36,9 @@ class Table(Protocol):
     width: int
     row_count_hint: int | None
     rate: float | None  # Hz, where the file states one
+    counter: int | None  # the column that counts the samples, where one is known to
 
-    def sample(self, column: int) -> list[str]:
+    def sample(self, column: int, count: int = SAMPLE_CELLS) -> list[str]:
         """Return a column's first filled cells: numbers as Python writes them, or other text."""
 
     def alternate(self, first: int, second: int) -> bool:

@@ -24,7 +24,14 @@ from imu_cal_nav.recordings.tables.layout import (
     split,
 )
 from imu_cal_nav.recordings.tables.names import recognise
-from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
+from imu_cal_nav.recordings.tables.table import (
+    FAILED,
+    MAX_STAMP,
+    NO_STAMP,
+    SAMPLE_CELLS,
+    Block,
+    TimeColumn,
+)
 
 # Below this size, loading the compiled scanner takes longer than it saves. Most of that
 # is the import of numba.
@@ -32,7 +39,6 @@ COMPILE_FROM_BYTES = 3 * BLOCK_BYTES
 
 _SUMMARY = re.compile(r"(?i)(?:grand )?total|sum|summe|mean|average|min|max|std(?:ev)?:?")
 _HEAD_LINES = 2000
-_SAMPLE_CELLS = 200
 _EXACT_IN_FLOAT = 2.0**50
 _Scanner = Callable[[bytes], Block | None]
 
@@ -41,33 +47,38 @@ class TextTable:
     """A delimited text file."""
 
     rate: float | None = None
+    counter: int | None = None
 
-    def __init__(self, path: Path, request: Request, layout: Layout | None = None) -> None:
-        self.place = str(path)
-        self._path, self._request = path, request
+    def __init__(
+        self, path: Path, request: Request, layout: Layout | None = None, place: str = ""
+    ) -> None:
+        self.place = place or str(path)
+        self.path, self._request = path, request
         start = b"".join(itertools.islice(line_blocks(path, []), 2))
         lines = _lines(b"\n".join(start.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]))
-        self._layout = layout or find_layout(lines, self.place)
-        self.names, self.width = self._layout.names, self._layout.width
+        self.layout = layout or find_layout(lines, self.place)
+        self.names, self.width = self.layout.names, self.layout.width
+        self.titles = lines[: self.layout.first_row]
+        self._failed: set[int] = set()  # the lines with a spreadsheet's errors
         rows = (
-            split(line, self._layout.delimiter)
-            for line in lines[self._layout.first_row :]
+            split(line, self.layout.delimiter)
+            for line in lines[self.layout.first_row :]
             if not COMMENT.match(line)
         )
-        self._head = [row for row in rows if any(map(is_value, row))]
+        self.head = [row for row in rows if any(map(is_value, row))]
         self._decimal = self._decimal_mark()
         size = path.stat().st_size
         worthwhile = COMPILE_FROM_BYTES // 10 if "numba" in sys.modules else COMPILE_FROM_BYTES
         self._long = size > worthwhile or len(start) > max(size, BLOCK_BYTES)
         self.row_count_hint: int | None = None
         if len(start) <= size:  # else it is compressed
-            self.row_count_hint = round(size * count_lines(start) / len(start))
+            self.row_count_hint = round(size * count_lines(start) / max(len(start), 1))
 
-    def sample(self, column: int) -> list[str]:
+    def sample(self, column: int, count: int = SAMPLE_CELLS) -> list[str]:
         """Return a column's first filled cells: numbers as Python writes them, or other text."""
-        cells = (row[column] for row in self._head if column < len(row))
+        cells = (row[column] for row in self.head if column < len(row))
         texts = (numbers.plain(cell, self._decimal) or numbers.tidy(cell) for cell in cells if cell)
-        return list(itertools.islice((text for text in texts if text != "nan"), _SAMPLE_CELLS))
+        return list(itertools.islice((text for text in texts if text != "nan"), count))
 
     def alternate(self, first: int, second: int) -> bool:
         """Tell whether two columns mostly fill different rows."""
@@ -76,7 +87,7 @@ class TextTable:
                 numbers.tidy(row[column]).lower() not in numbers.MISSING
                 for column in (first, second)
             )
-            for row in self._head
+            for row in self.head
             if max(first, second) < len(row)
         ]
         return filled.count(1) > filled.count(2)
@@ -87,7 +98,7 @@ class TextTable:
         if self._long and not any(time.date_order for time in times):
             from imu_cal_nav.recordings.tables.scanner import scanner
 
-            scan = scanner(self._layout.delimiter, self._decimal, self.width, columns, times)
+            scan = scanner(self.layout.delimiter, self._decimal, self.width, columns, times)
         return self._blocks(columns, times, scan)
 
     def _blocks(
@@ -96,9 +107,9 @@ class TextTable:
         damage: list[str] = []
         line, previous = 1, b""
         used = [*columns, *(time.column for time in times)]
-        for data in line_blocks(self._path, damage):
-            if line <= self._layout.first_row:
-                *titles, data = data.split(b"\n", self._layout.first_row + 1 - line)
+        for data in line_blocks(self.path, damage):
+            if line <= self.layout.first_row:
+                *titles, data = data.split(b"\n", self.layout.first_row + 1 - line)
                 line += len(titles)
             if not data or not (data.endswith(b"\n") or self._is_whole(data, previous, line, used)):
                 continue
@@ -106,6 +117,11 @@ class TextTable:
             block = block or self._parse_clean(data, columns, times)
             yield block or self._parse(data, line, columns, times)
             line, previous = line + count_lines(data), data
+        if self._failed:
+            damage.append(
+                f"{self.place}: {len(self._failed)} rows hold a spreadsheet's errors, such as "
+                f"#DIV/0!, first line {min(self._failed)}; they are left out, and leave a gap"
+            )
         for note in damage:
             self._request.note(note)
 
@@ -113,8 +129,8 @@ class TextTable:
         chosen = self._request.options.decimal
         if chosen is not None:
             return numbers.POINT if chosen == "point" else numbers.COMMA
-        cells = itertools.chain.from_iterable(self._head[:: len(self._head) // 40 + 1])
-        mark, doubtful = numbers.decimal_mark(cells, self._layout.delimiter)
+        cells = itertools.chain.from_iterable(self.head[:: len(self.head) // 40 + 1])
+        mark, doubtful = numbers.decimal_mark(cells, self.layout.delimiter)
         if doubtful is not None:
             raise InputError(
                 f"{self.place}: the mark in {doubtful} may set off decimals or thousands; "
@@ -124,7 +140,7 @@ class TextTable:
 
     def _is_whole(self, data: bytes, previous: bytes, line: int, used: list[int]) -> bool:
         """Judge a last line that has no line feed: a logger may have stopped within a number."""
-        delimiter = self._layout.delimiter
+        delimiter = self.layout.delimiter
         cells = split(decode(data), delimiter)
         above = [split(text, delimiter) for text in _lines(previous[-20_000:])[1:]]
         above = [row for row in above if len(row) >= len(cells) and any(map(is_value, row))]
@@ -154,9 +170,9 @@ class TextTable:
         commented = any(mark in text for mark in "#%/") and COMMENT.search(text)
         if grouped or commented or '"' in text or any(time.date_order for time in times):
             return None
-        if self._decimal != numbers.POINT and self._layout.delimiter != numbers.COMMA:
+        if self._decimal != numbers.POINT and self.layout.delimiter != numbers.COMMA:
             text = text.replace(numbers.COMMA, numbers.POINT)
-        rows = [split(line, self._layout.delimiter) for line in text.split("\n") if line]
+        rows = [split(line, self.layout.delimiter) for line in text.split("\n") if line]
         if set(map(len, rows)) != {self.width}:
             return None
         try:
@@ -175,9 +191,9 @@ class TextTable:
         lines = _lines(data.removesuffix(b"\n"))
         rows = []
         for number, line in enumerate(lines, first_line):
-            cells = [] if COMMENT.match(line) else split(line, self._layout.delimiter)
+            cells = [] if COMMENT.match(line) else split(line, self.layout.delimiter)
             where = f"{self.place}: line {number}"
-            if not any(map(is_value, cells)):
+            if not any(map(is_value, cells)) and not any(map(numbers.is_error, cells)):
                 self._pass_over(cells, where)
                 continue
             if _SUMMARY.fullmatch(cells[0].strip()):
@@ -192,7 +208,12 @@ class TextTable:
                     "mend or remove that line"
                 )
             cells += [""] * (self.width - len(cells))
+            suspect = "#" in line or "Err:" in line
             for column in used:
+                if suspect and numbers.is_error(cells[column]):
+                    self._failed.add(number)
+                    cells[column] = "nan" if column in powers else str(FAILED)
+                    continue
                 cells[column] = self._cell(cells, column, orders.get(column), where)
                 if (
                     column in powers
@@ -230,11 +251,11 @@ class TextTable:
         return text
 
     def _usual_shortest_row(self) -> int:
-        lengths = sorted(map(len, self._head))
+        lengths = sorted(map(len, self.head))
         return lengths[len(lengths) // 4] if len(lengths) > 3 else self.width
 
     def _is_last_row(self, number: int) -> bool:
-        lines = (line for data in line_blocks(self._path, []) for line in data.splitlines())
+        lines = (line for data in line_blocks(self.path, []) for line in data.splitlines())
         return not any(line.strip() for line in itertools.islice(lines, number, None))
 
 
