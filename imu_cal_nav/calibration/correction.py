@@ -1,10 +1,13 @@
 """Applying a profile to a recording, and noticing when the two do not belong together."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from imu_cal_nav.core.samples import ImuSeries
+from imu_cal_nav.core.samples import ImuSeries, MagneticSeries
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.calibration import Calibration
+from imu_cal_nav.profile.magnetometer import MAX_MISFIT
 from imu_cal_nav.profile.model import Profile
 
 _LARGEST_RATE = 40.0  # rad/s, beyond the range of usual gyros
@@ -20,6 +23,8 @@ class Correction:
         self.samples = 0
         self._no_temperature = self._outside_range = self._like_gravity = self._too_fast = 0
         self._force = 0.0
+        self._magnetometer = profile.magnetometer if profile else None
+        self._field_notes: list[str] = []
 
     def apply(self, raw: ImuSeries) -> ImuSeries:
         """Return the corrected chunk."""
@@ -37,11 +42,30 @@ class Correction:
         self._too_fast += int(np.sum(np.abs(corrected.gyro).max(axis=1) > _LARGEST_RATE))
         return corrected
 
+    def apply_to_field(self, raw: MagneticSeries) -> MagneticSeries:
+        """Return all of a magnetometer's readings, corrected if the profile can."""
+        if (model := self._magnetometer) is None:
+            return raw
+        corrected = model.correct(raw.field_tesla)
+        if (misfit := model.misfit(corrected)) > MAX_MISFIT:
+            self._field_notes.append(
+                f"the corrected field is {misfit:.0%} off its calibrated strength; check that the "
+                "profile is of this sensor, mounted as it is now, and for these units"
+            )
+        if model.planar:
+            self._field_notes.append(
+                "the magnetometer's calibration is planar: it holds while level"
+            )
+        return replace(raw, field_tesla=corrected)
+
     def notes(self) -> list[str]:
         """Return what the user should know."""
-        notes = []
-        if self._has_profile and not self.triads:
-            notes.append("the profile holds no calibration, so the values were only converted")
+        notes = list(self._field_notes)
+        if self._has_profile and not self.triads and self.samples:
+            of_imu = " of gyro or accelerometers" if self._magnetometer else ""
+            notes.append(
+                f"the profile holds no calibration{of_imu}, so the values were only converted"
+            )
         if self._no_temperature:
             notes.append(
                 f"{self._no_temperature:,} samples have no temperature, "

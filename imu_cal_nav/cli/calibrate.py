@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from imu_cal_nav.calibration.result import Result
     from imu_cal_nav.core.samples import ImuSeries
     from imu_cal_nav.profile.calibration import Calibration
+    from imu_cal_nav.profile.model import Profile
 
 EXAMPLE = "imu-cal-nav calibrate poses.csv --latitude 48.1 -o imu.yaml"
 
@@ -37,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot",
         metavar="FILE",
-        help="a .png, .svg or .pdf, or none (default: the profile's name with _calibration.png)",
+        help="a .png, .svg or .pdf, or none (default: the profile's name with _calibration.png or "
+        "_magnetometer.png)",
     )
     parser.add_argument("--report", metavar="HTML", help="also write everything as one page")
     add_json_argument(parser)
@@ -57,6 +59,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             + (f": {', '.join(spec.choices)}" if spec.choices else ""),
         )
     add_recording_arguments(parser, aids=False)
+    parser.add_argument(
+        "--magnetic-topic", metavar="TOPIC", help="the MagneticField, in a bag or live (imu/mag)"
+    )
     live = parser.add_argument_group("guided, on a live topic (--imu-topic, or imu/data_raw)")
     live.add_argument("--live", action="store_true", help="say when to hold and when to turn")
     live.add_argument(
@@ -68,31 +73,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Calibrate, print the result, and write the profile and its plot."""
-    from imu_cal_nav.profile.calibration import Calibration
-    from imu_cal_nav.profile.file import existing_profile
+    from imu_cal_nav.profile.file import existing_profile, update_profile
+    from imu_cal_nav.profile.model import Profile
 
     settings = CalibrationSettings(**{k: getattr(args, k) for k in CalibrationSettings.specs()})
     if args.live == bool(args.recordings):
         raise InputError("give either recordings or --live")
-    plot = _plot_path(args)
-    profiles = [p for p in args.recordings if Path(p).suffix.lower() in (".yaml", ".yml")]
-    profiles = [path for path in profiles if Path(path).name != "metadata.yaml"]
+    is_magnetic = settings.method == "magnetometer"
+    part = "magnetometer" if is_magnetic else "calibration"
+    plot = _plot_path(args, part)
     check_outputs([args.output, plot, args.report], args.recordings)
-    old = (existing_profile(args.output).calibration if args.output else None) or Calibration()
+    old = existing_profile(args.output) if args.output else Profile()
     if args.live:
         from imu_cal_nav.cli.calibrate_live import record
 
         args.recordings = [record(args)]
-        args.imu_topic = args.temperature_topic = None
+        args.imu_topic = args.temperature_topic = args.magnetic_topic = None
     try:
-        result = (
-            _from_profiles(args, settings) if profiles else _from_recordings(args, settings, old)
-        )
+        result, report, found = (_magnetic if is_magnetic else _inertial)(args, settings, old)
     except InputError as error:
         if args.live:
             raise InputError(f"{error}; the samples are kept in {args.recordings[0]}") from error
         raise
-    _finish(args, result, old, plot)
+    if args.output:
+        update_profile(args.output, lambda profile: replace(profile, **{part: found}))
+    else:
+        result.notes.append("nothing was stored; give -o imu.yaml")
+    _finish(args, result, report, plot)
     return 0
 
 
@@ -103,9 +110,9 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise argparse.ArgumentTypeError("give numbers with commas between, as 5,25,45") from None
 
 
-def _plot_path(args: argparse.Namespace) -> Path | None:
+def _plot_path(args: argparse.Namespace, part: str) -> Path | None:
     if args.plot is None and args.output and not args.output.startswith("/dev/"):
-        return Path(args.output).parent / f"{Path(args.output).stem}_calibration.png"
+        return Path(args.output).parent / f"{Path(args.output).stem}_{part}.png"
     if args.plot in (None, "none"):
         return None
     if Path(args.plot).suffix.lower() not in _PLOT_FORMATS:
@@ -157,19 +164,37 @@ def _from_profiles(args: argparse.Namespace, settings: CalibrationSettings) -> "
     return combine_profiles({path: load_profile(path) for path in args.recordings}, settings)
 
 
-def _finish(
-    args: argparse.Namespace, result: "Result", old: "Calibration", plot: Path | None
-) -> None:
+def _inertial(
+    args: argparse.Namespace, settings: CalibrationSettings, old: "Profile"
+) -> tuple[Any, Any, Any]:
+    """Return the result, the module that reports on it, and the profile's new part."""
     from imu_cal_nav.evaluation.reports import calibration as report
-    from imu_cal_nav.profile.file import update_profile
+    from imu_cal_nav.profile.calibration import Calibration
+
+    earlier = old.calibration or Calibration()
+    names = [Path(path).name.lower() for path in args.recordings]
+    if any(name.endswith((".yaml", ".yml")) and name != "metadata.yaml" for name in names):
+        result = _from_profiles(args, settings)
+    else:
+        result = _from_recordings(args, settings, earlier)
+    result.credit(_source(args.recordings))
+    return result, report, earlier.updated(result.calibration)
+
+
+def _magnetic(
+    args: argparse.Namespace, settings: CalibrationSettings, old: "Profile"
+) -> tuple[Any, Any, Any]:
+    from imu_cal_nav.cli.calibrate_magnetometer import from_recordings
+    from imu_cal_nav.evaluation.reports import magnetometer as report
 
     source = _source(args.recordings)
-    result.credit(source)
-    if args.output:
-        new = old.updated(result.calibration)
-        update_profile(args.output, lambda profile: replace(profile, calibration=new))
-    else:
-        result.notes.append("nothing was stored; give -o imu.yaml")
+    result = from_recordings(args, settings, old, source)
+    result.magnetometer = replace(result.magnetometer, source=source)
+    return result, report, result.magnetometer
+
+
+def _finish(args: argparse.Namespace, result: Any, report: Any, plot: Path | None) -> None:
+    source = _source(args.recordings)
     if plot:
         try:
             with atomic_path(plot) as scratch:

@@ -10,7 +10,7 @@ from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
 
 if TYPE_CHECKING:
-    from imu_cal_nav.core.samples import ImuSeries
+    from imu_cal_nav.core.samples import ImuSeries, MagneticSeries, Recording
 
 EXAMPLE = "imu-cal-nav correct drive.csv --profile imu.yaml -o calibrated.csv"
 
@@ -29,35 +29,61 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output",
         required=True,
         metavar="CSV",
-        help="t,gx,gy,gz,ax,ay,az[,temperature] in SI",
+        help="t,gx,gy,gz,ax,ay,az[,temperature][,mx,my,mz] in SI",
     )
     add_json_argument(parser)
     add_recording_arguments(parser, aids=False)
+    parser.add_argument("--magnetic-topic", metavar="TOPIC", help="the MagneticField to correct")
 
 
 def run(args: argparse.Namespace) -> int:
     """Write the corrected table, in bounded memory."""
     from imu_cal_nav.calibration.correction import Correction
     from imu_cal_nav.profile.file import load_profile
-    from imu_cal_nav.recordings.reader import open_recording
+    from imu_cal_nav.recordings.magnetic import write_with_field
     from imu_cal_nav.recordings.writer import write_imu
 
     check_outputs([args.output], [*args.recording, args.profile], bags=True)
-    correction = Correction(load_profile(args.profile) if args.profile else None)
-    recording = open_recording(args.recording, read_options(args), aids=False)
+    profile = load_profile(args.profile) if args.profile else None
+    correction, has_model = Correction(profile), bool(profile and profile.magnetometer)
+    recording, field, notes = _open(args, with_field=has_model)
 
-    def chunks() -> Iterator["ImuSeries"]:
+    def chunks(recording: "Recording") -> Iterator["ImuSeries"]:
         with Progress("correcting", recording.imu_count_hint) as progress:
             for chunk in recording.imu_chunks():
                 yield correction.apply(chunk)
                 progress.advance(len(chunk))
 
-    write_imu(args.output, chunks())
-    notes = list(dict.fromkeys([*recording.notes, *correction.notes()]))
+    if field:
+        field = correction.apply_to_field(field)
+        write_with_field(args.output, field, chunks(recording) if recording else None)
+    elif recording:
+        write_imu(args.output, chunks(recording))
+    count = correction.samples or len(field or ())
+    notes = list(dict.fromkeys([*notes, *correction.notes()]))
     print_notes(notes)
     if args.json:
-        result = {"samples": correction.samples, "corrected": correction.triads}
-        print_json(result | {"output": args.output, "notes": notes})
+        corrected = correction.triads * bool(recording) + ["magnetometer"] * bool(
+            field and has_model
+        )
+        print_json(
+            {"samples": count, "corrected": corrected, "output": args.output, "notes": notes}
+        )
     elif args.output != "/dev/stdout":
-        print(printable(f"Wrote {correction.samples:,} samples to {args.output}"))
+        print(printable(f"Wrote {count:,} samples to {args.output}"))
     return 0
+
+
+def _open(
+    args: argparse.Namespace, with_field: bool
+) -> tuple["Recording | None", "MagneticSeries | None", list[str]]:
+    """Return the IMU, the field where it is wanted, and the notes, which grow while reading."""
+    from imu_cal_nav.recordings.magnetic import open_magnetic
+    from imu_cal_nav.recordings.reader import open_recording
+
+    options = read_options(args)
+    if not with_field:
+        recording = open_recording(args.recording, options, aids=False)
+        return recording, None, recording.notes
+    (run,), notes = open_magnetic(args.recording, options, untimed_rate=1.0)
+    return run.imu, run.field, notes

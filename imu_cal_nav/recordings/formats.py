@@ -9,7 +9,7 @@ from imu_cal_nav.recordings import imu_log
 from imu_cal_nav.recordings.bags.files import METADATA, bag_files, in_natural_order, is_bag
 from imu_cal_nav.recordings.bags.reader import read_bag
 from imu_cal_nav.recordings.captures import as_source, protocol_of, read_capture, read_lines
-from imu_cal_nav.recordings.dialects import arduino, gnss_logger, headers, ros_echo
+from imu_cal_nav.recordings.dialects import arduino, gnss_logger, headers, magneto, ros_echo
 from imu_cal_nav.recordings.dialects.devices import one_device
 from imu_cal_nav.recordings.logs import ardupilot, phones, rtklib, ulog
 from imu_cal_nav.recordings.source import Request, Source
@@ -136,6 +136,8 @@ def _refuse_binary(path: Path, start: bytes) -> None:
 
 def _read_text_table(table: TextTable, path: Path, request: Request) -> Source:
     dialect, notes = headers.translate(table)
+    if isinstance(request, magneto.FieldRequest):
+        magneto.name_field(table, alone=request.one_file)
     table, named = one_device(table, request), len(request.used_columns)
     source = read_table(table, request)
     if phones.is_sensor_logger(table):

@@ -27,7 +27,7 @@ def open_recording(
     accelerometer alone will do, and the other is NaN.
     """
     request = Request(options or ReadOptions(), aids)
-    return assemble(_sources(paths, request), request, one_triad)
+    return assemble(open_sources(paths, request), request, one_triad)
 
 
 def open_recordings(
@@ -35,7 +35,7 @@ def open_recordings(
 ) -> list[Recording]:
     """Open several runs, such as imu1.csv gnss1.csv imu2.csv gnss2.csv. They share their notes."""
     request = Request(options or ReadOptions(), aids)
-    return [assemble(run, request, one_triad) for run in runs(_sources(paths, request))]
+    return [assemble(run, request, one_triad) for run in runs(open_sources(paths, request))]
 
 
 def read_trajectory(path: str | Path) -> Trajectory:
@@ -54,7 +54,8 @@ def read_trajectory(path: str | Path) -> Trajectory:
     return Trajectory(fixes.stamp_ns, values, POSE_COLUMNS)[fixes.status >= 0]
 
 
-def _sources(paths: Paths, request: Request) -> list[Source]:
+def open_sources(paths: Paths, request: Request) -> list[Source]:
+    """Read each file, and check that every list of --columns has found its table."""
     listed = [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
     if not listed:
         raise InputError("no recording was given")

@@ -70,7 +70,7 @@ def fit_ellipsoid(points: Floats, shell: Shell) -> Ellipsoid:
         covariance = _covariance(found.jac, excess)
         std = np.sqrt(np.diag(covariance))
         step, parameters, before = found.x - parameters, found.x, sigma
-        sigma = overfit * robust_sigma(_distances(parameters, scaled), weight) + _LEAST_ERROR
+        sigma = overfit * robust_sigma(_distances(parameters, scaled), shell.weight) + _LEAST_ERROR
         if np.all(np.abs(step) < _SETTLED * std) and abs(sigma / before - 1) < _SETTLED:
             break
     shape = np.linalg.inv(_symmetric(parameters[axes:], axes))

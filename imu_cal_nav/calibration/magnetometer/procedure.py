@@ -19,8 +19,7 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, MagneticSeries
 from imu_cal_nav.profile.magnetometer import Magnetometer
 
-GOOD_COVERAGE = 0.75
-
+_GOOD_COVERAGE = 0.75
 _MOST_READINGS = 30_000  # more add time and no knowledge
 _LARGEST = 1e12
 # In tesla, by whether it is planar: the least, a typical and the largest field on Earth.
@@ -60,7 +59,8 @@ def calibrate_magnetometer(
             "be the IMU's; on many chips they are not"
         )
     model, to_raw = _model(shape, alignment, settings.field_strength, notes)
-    return MagnetometerResult(model, raw * to_raw, used, coverage(directions), alignment, notes)
+    covered = coverage(directions), advice(directions)
+    return MagnetometerResult(model, raw * to_raw, used, *covered, alignment, notes)
 
 
 def _distinct(field: MagneticSeries) -> MagneticSeries:
@@ -156,7 +156,7 @@ def _planar_notes(
 
 def _quality_notes(shape: Shape, directions: Floats) -> list[str]:
     found, notes = shape.ellipsoid, []
-    if (share := coverage(directions)) < GOOD_COVERAGE:
+    if (share := coverage(directions)) < _GOOD_COVERAGE:
         notes.append(f"the readings cover {share:.0%} of the directions; {advice(directions)}")
     if (outliers := 1 - found.used.mean()) > _MANY_OUTLIERS:
         notes.append(f"{outliers:.0%} of the readings are far off the rest and were left out")

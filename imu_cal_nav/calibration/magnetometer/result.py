@@ -18,8 +18,13 @@ class MagnetometerResult:
     raw: Floats  # (n, 3) the readings, in the model's raw units
     used: Flags  # false for outliers
     coverage: float  # share of the directions; of the headings if planar
+    advice: str  # how to fill the widest hole among them
     alignment: Alignment | None = None
     notes: list[str] = field(default_factory=list)
+
+    def all_notes(self) -> list[str]:
+        """Return everything that the user should know."""
+        return self.notes
 
     def corrected(self) -> Floats:
         """Return the readings in tesla."""

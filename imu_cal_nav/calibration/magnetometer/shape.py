@@ -86,10 +86,11 @@ def _thinnest(raw: Floats, shell: Shell) -> tuple[Floats, float]:
 
 
 def _checked_fit(points: Floats) -> Ellipsoid:
-    found = fit_ellipsoid(points, _shell(points))
+    shell = _shell(points)
+    found = fit_ellipsoid(points, shell)
     if found.scatter > _MAX_SCATTER or found.used.mean() < _MIN_USED:
         raise InputError(
-            f"the readings lie on no ellipsoid: the sensor hardly turned, or the field around it "
+            "the readings lie on no ellipsoid: the sensor hardly turned, or the field around it "
             f"changed; {RECIPE}"
         )
     directions = found.on_sphere(points[found.used])
@@ -102,8 +103,9 @@ def _checked_fit(points: Floats) -> Ellipsoid:
         and offset_std < _MAX_OFFSET_STD
         and half_axes[-1] < MAX_ELONGATION * half_axes[0]
     ):
+        share = coverage(points[shell.near] - shell.centre)  # the fit itself may have run away
         raise InputError(
-            f"the readings cover {coverage(directions):.0%} of the directions, which does not fix "
+            f"the readings cover {share:.0%} of the directions, which in this field does not fix "
             f"the offset; {RECIPE if axes == 3 else advice(directions)}"
         )
     return found

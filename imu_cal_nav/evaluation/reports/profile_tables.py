@@ -7,6 +7,7 @@ import numpy as np
 from imu_cal_nav.evaluation.reports.tables import Table
 from imu_cal_nav.profile.calibration import READABLE_UNITS, Calibration, Triad
 from imu_cal_nav.profile.datasheet import DATASHEET_UNITS, in_datasheet_units
+from imu_cal_nav.profile.magnetometer import Magnetometer
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AXES, NoiseModel
 
@@ -16,7 +17,8 @@ _TITLES = {"accel": "Accelerometers", "gyro": "Gyro"}
 def profile_tables(profile: Profile) -> list[Table]:
     """Tabulate every part that is present."""
     noise = [_noise(model) for model in profile.noise]
-    return [*calibration_tables(profile.calibration or Calibration()), *noise]
+    field = [magnetometer_table(profile.magnetometer)] if profile.magnetometer else []
+    return [*calibration_tables(profile.calibration or Calibration()), *field, *noise]
 
 
 def calibration_tables(calibration: Calibration) -> list[Table]:
@@ -28,6 +30,28 @@ def calibration_tables(calibration: Calibration) -> list[Table]:
         if triad.temperature:
             tables.append(_temperature(name, triad))
     return tables
+
+
+def magnetometer_table(model: Magnetometer) -> Table:
+    """Tabulate hard iron, and the matrix without its unit."""
+    unit, factor = ("raw units", 1.0) if model.counts else ("µT", 1e6)
+    rows = [_row(f"Hard iron ({unit})", model.bias, model.uncertainty.get("bias"), factor)]
+    std = model.uncertainty.get("matrix", np.zeros((3, 3)))
+    rows += [
+        _row(f"Response to {axis}", model.matrix[:, i], std[:, i], 1 / model.gain)
+        for i, axis in enumerate(AXES)
+    ]
+    if model.vertical is not None and np.abs(model.vertical).max() == 1:
+        unknown = 1 + int(np.argmax(np.abs(model.vertical)))
+        rows = [(*row[:unknown], "–", *row[unknown + 1 :]) for row in rows]
+        del rows[unknown]
+    facts = (
+        "planar, only while level" if model.planar else model.method,
+        f"{model.strength * 1e6:.1f} µT{' horizontal' * model.planar}",
+        f"{model.gain * model.strength:.5g} raw units" if model.counts else "",
+        "turned to the IMU's axes" if model.aligned else "axes as the IMU's",
+    )
+    return Table(_title("Magnetometer", *facts, model.source), ("Sensor", *AXES), rows)
 
 
 def _title(subject: str, *facts: Any) -> str:

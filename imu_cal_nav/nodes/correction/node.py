@@ -10,6 +10,7 @@ from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
+from imu_cal_nav.nodes.correction.magnetic import FieldCorrection
 from imu_cal_nav.nodes.correction.settings import CorrectionSettings
 from imu_cal_nav.profile.calibration import Calibration, SampleCorrector
 from imu_cal_nav.profile.covariance import RateMeter, TriadCovariance
@@ -31,6 +32,7 @@ class CorrectionNode(BaseNode[CorrectionSettings]):
         self._temperature: float | None = None
         self._meter = RateMeter()
         self._until_measurement = 1
+        self._field = FieldCorrection(self)
         self.apply(self.settings)
         self._output = self.imu_output("imu/data_calibrated")
         self._input = self.subscribe_imu("imu/data_raw", self._on_sample)
@@ -43,6 +45,7 @@ class CorrectionNode(BaseNode[CorrectionSettings]):
         self._profile = load_profile(Path(path).expanduser()) if path else Profile()
         self._calibration = calibration = self._profile.calibration or Calibration()
         self._corrector = SampleCorrector(calibration)
+        self._field.use(self._profile.magnetometer)
         self._changes_values = bool(calibration.triads())
         self._gyro_covariance = TriadCovariance(calibration.gyro)
         self._accel_covariance = TriadCovariance(calibration.accel)
@@ -58,7 +61,8 @@ class CorrectionNode(BaseNode[CorrectionSettings]):
         state = "correcting" if self._changes_values else "no calibration: values pass unchanged"
         celsius = math.nan if self._temperature is None else self._temperature
         values = {"profile": self.settings.profile, "temperature": celsius}
-        return [Status("profile", WARN if problem else OK, problem or state, values)]
+        own = Status("profile", WARN if problem else OK, problem or state, values)
+        return [own, *self._field.diagnose()]
 
     def _temperature_problem(self) -> str | None:
         celsius = self._temperature

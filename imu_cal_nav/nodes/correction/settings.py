@@ -14,6 +14,13 @@ INTERFACES = (
         "sensor_msgs/Imu",
         "Corrected samples with the same stamp and frame, and covariances from the profile.",
     ),
+    Interface("in", "imu/mag", "sensor_msgs/MagneticField", "If the profile has a magnetometer."),
+    Interface(
+        "out",
+        "imu/mag_calibrated",
+        "sensor_msgs/MagneticField",
+        "That field without hard and soft iron, in the IMU's axes, with the same stamp and frame.",
+    ),
     Interface(
         "service",
         "~/reload",

@@ -16,8 +16,8 @@ from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.recordings.imu_log import ImuLogWriter, pack_row, series_of_rows
 
-_WRITE_PERIOD_S = 0.25
-_GIVE_UP_S = 15.0  # of silence, after samples have come
+WRITE_PERIOD_S = 0.25
+GIVE_UP_S = 15.0  # of silence, after samples have come
 
 
 class GuidedNode(BaseNode[Settings]):
@@ -45,7 +45,7 @@ class GuidedNode(BaseNode[Settings]):
         except (InvalidTopicNameException, RuntimeError) as error:
             raise InputError(f"{imu_topic} or {temperature_topic} is not a topic's name") from error
         self._writer = ImuLogWriter(path)
-        self.every(_WRITE_PERIOD_S, self._advance)
+        self.every(WRITE_PERIOD_S, self._advance)
 
     def close(self) -> None:
         """Write what is left. A file with no sample is removed."""
@@ -74,7 +74,7 @@ class GuidedNode(BaseNode[Settings]):
             self._heard_at = time.monotonic()
             for line in self._guide.add(series_of_rows(rows)):
                 self._say(line)
-        elif time.monotonic() - self._heard_at > _GIVE_UP_S:
+        elif time.monotonic() - self._heard_at > GIVE_UP_S:
             self._heard_at = math.inf
             self._say(f"{self.input.topic} has ended; calibrating from what came.")
             self.process.stop()

@@ -31,6 +31,8 @@ def read_table(table: Table, request: Request) -> Source:
         ", …" * (table.width > _NAMES_SHOWN)
     )
     source.lacks = f"none of its columns ({shown}) is a known sensor; see --columns"
+    if columns.indices("mx"):
+        source.lacks = "only a magnetometer, which calibrate --method magnetometer takes"
     if columns.indices("lat"):
         source.lacks = "only GNSS" if source.aids or not request.aids else "no row has a position"
     return source

@@ -1,0 +1,114 @@
+"""A magnetometer's readings in and out, which need neither an IMU beside them nor a time."""
+
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.samples import (
+    Floats,
+    ImuSeries,
+    MagneticSeries,
+    Recording,
+    Stamps,
+    concatenate,
+)
+from imu_cal_nav.recordings.assembly import assemble, runs
+from imu_cal_nav.recordings.dialects.magneto import FieldRequest, as_written
+from imu_cal_nav.recordings.formats import rereadable
+from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
+from imu_cal_nav.recordings.reader import open_sources
+from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.tables.clock import NoTimeError
+from imu_cal_nav.recordings.tables.writer import write_rows
+from imu_cal_nav.recordings.writer import output_format, write_bag
+
+_TOPICS_READ = ("imu_topic", "temperature_topic", "magnetic_topic")
+_DECIMALS = {"g": 12, "a": 9, "t": 4, "m": 12}  # by a column's first letter
+
+
+@dataclass(frozen=True, eq=False)
+class MagneticRun:
+    """One run's field, and its IMU. Either may be absent."""
+
+    field: MagneticSeries | None
+    imu: Recording | None
+
+
+def open_magnetic(
+    paths: Sequence[str | Path],
+    options: ReadOptions,
+    untimed_rate: float,
+    to_calibrate: bool = False,
+) -> tuple[list[MagneticRun], list[str]]:
+    """Return the runs and the notes. Columns of the field without a unit keep their numbers.
+
+    Rows without a time are taken at `untimed_rate`. `to_calibrate`, the IMU needs no time either,
+    and the files may be of several runs.
+    """
+    files = [rereadable(Path(path)) for path in paths]
+    topics = (item.name for item in fields(options) if item.name.endswith("_topic"))
+    changes: dict = {name: NO_TOPIC for name in topics if name not in _TOPICS_READ}
+    if options.columns:
+        changes["columns"] = re.sub("[^,;]+", lambda name: as_written(name[0]), options.columns)
+    options = replace(options, **changes)
+    one_file = len(files) == 1 and files[0].is_file() and not zipfile.is_zipfile(files[0])
+    request = FieldRequest(options, one_file=one_file)
+    try:
+        sources = open_sources(files, request)
+    except NoTimeError:
+        request = FieldRequest(replace(options, rate=untimed_rate), one_file=one_file)
+        sources = open_sources(files, request)
+        if any(source.imu for source in sources) and not to_calibrate:
+            raise
+        request.note(f"the rows have no time and are taken as {untimed_rate:g} a second")
+    groups = runs(sources) if to_calibrate else [sources]
+    return [_run(group, request) for group in groups], request.notes
+
+
+def _run(sources: list[Source], request: Request) -> MagneticRun:
+    has_imu = any(next(stream.chunks(), None) for source in sources for stream in source.imu)
+    parts = [field for source in sources if (field := source.aids.get("magnetic_field"))]
+    if not (has_imu or parts):
+        raise InputError(
+            f"{sources[0].name}: no magnetic field in it; name mx,my,mz with --columns"
+        )
+    if not has_imu:
+        return MagneticRun(concatenate(parts), None)
+    recording = assemble(sources, request, one_triad=bool(parts))
+    return MagneticRun(recording.magnetic_field, recording)
+
+
+def write_with_field(
+    path: str | Path, field: MagneticSeries, chunks: Iterable[ImuSeries] | None
+) -> None:
+    """Write `t,mx,my,mz`; or the IMU's table with the latest reading on each row; or a bag."""
+    kind = output_format(path)
+    if kind == "rosbag2":
+        write_bag(path, Recording(str(path), (chunks or ()).__iter__, magnetic_field=field))
+        return
+    if kind != "csv":
+        raise InputError(f"{path}: samples are written as .csv, .mcap, .db3 or a bag's folder")
+    names, rows = ["mx", "my", "mz"], iter([(field.stamp_ns, field.field_tesla)])
+    if chunks is not None:
+        rest = iter(chunks)
+        first = next(rest)
+        warm = first.temperature is not None
+        names = ["gx", "gy", "gz", "ax", "ay", "az", *["temperature"] * warm, *names]
+        rows = _beside_imu(field, (chunk for part in ([first], rest) for chunk in part), warm)
+    write_rows(path, ",".join(["t", *names]), [_DECIMALS[name[0]] for name in names], rows)
+
+
+def _beside_imu(
+    field: MagneticSeries, chunks: Iterable[ImuSeries], warm: bool
+) -> Iterator[tuple[Stamps, Floats]]:
+    field = field[np.argsort(field.stamp_ns, kind="stable")]
+    readings = np.vstack([unknown(1, 3), field.field_tesla])
+    for chunk in chunks:
+        latest = readings[np.searchsorted(field.stamp_ns, chunk.stamp_ns, side="right")]
+        celsius = unknown(len(chunk)) if chunk.temperature is None else chunk.temperature
+        yield chunk.stamp_ns, np.column_stack([chunk.gyro, chunk.accel, *[celsius] * warm, latest])
