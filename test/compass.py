@@ -15,10 +15,18 @@ OTHER_AXES = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]]) @ (
 )
 
 
-def by_hand(seed=0):
+def by_hand(seed=0, pauses=False):
+    """With pauses, it rests for 2 s in every 6."""
     rates, phases = np.random.default_rng([seed, 1]).uniform((0.8, 0), (1.2, 6), (3, 2)).T
     rates = rates * (0.9, 0.37, 0.61)
-    return lambda t: Rotation.from_euler("ZYX", np.outer(t, rates) + np.sin(t[:, None] + phases))
+
+    def attitude(t):
+        if pauses:
+            moving = np.minimum(t % 6, 4) / 4
+            t = 6 * (t // 6 + moving - np.sin(2 * np.pi * moving) / (2 * np.pi))
+        return Rotation.from_euler("ZYX", np.outer(t, rates) + np.sin(t[:, None] + phases))
+
+    return attitude
 
 
 def in_circles(tilt_deg=0.0, turns=2.0, seconds=60.0):
@@ -36,7 +44,11 @@ def record(attitude, seed=0, matrix=SOFT, seconds=60.0, rate=25.0, noise=0.3e-6,
     field = attitude(t - delay).inv().apply(EARTH) @ matrix.T + HARD + rng.normal(0, noise, shape)
     turning = (attitude(t - 1e-4).inv() * attitude(t + 1e-4)).as_rotvec() / 2e-4
     gyro = turning @ (np.eye(3) + rng.normal(0, 0.005, (3, 3))) + rng.normal(0, 0.02, 3)
-    shaking = 0.4 * np.sin(np.outer(t, rng.uniform(2, 6, 3)))
+    shaking = (
+        0.4
+        * np.sin(np.outer(t, rng.uniform(2, 6, 3)))
+        * (np.linalg.norm(turning, axis=1, keepdims=True) > 1e-3)
+    )
     accel = attitude(t).inv().apply(GRAVITY + shaking) + rng.normal(0, 0.1, 3)
     imu = ImuSeries(stamp_ns, gyro + rng.normal(0, 2e-3, shape), accel + rng.normal(0, 0.02, shape))
     return MagneticSeries(stamp_ns, field), imu

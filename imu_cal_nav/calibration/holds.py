@@ -63,14 +63,16 @@ def variances(covariance: Floats) -> Floats:
 def find_holds(session: Session, tumbling: bool = False) -> Holds:
     """Find the holds. With `tumbling`, a steady spin counts even while gravity turns with it."""
     window = max(_MIN_WINDOW, round(_WINDOW_S / session.period))
-    accel, accel_floor = _unrest(session.accel, window)
-    gyro, gyro_floor = _unrest(session.gyro, window)
+    accel, gyro = (_rolling_variance(values, window) for values in (session.accel, session.gyro))
+    accel_floor = _floor(session.accel, accel)
     whole = ~maximum_filter1d(session.gap, window)
     gravity = np.ptp(np.percentile(session.accel, [1, 99], axis=0), axis=0).max() / 2
     most = max(_LOOSENESS[0] * accel_floor, (_MAX_TREMOR * gravity) ** 2)
     size = max(gravity, float(np.linalg.norm(session.accel[0])) / _UNSIGNED)
     slewing = find_slews(session, whole & (accel <= most), window, np.sqrt(accel_floor), size)
     accel = np.where(slewing, np.inf, accel)
+    # A servo that hunts at rest is quieter in a slew.
+    gyro_floor = _floor(session.gyro, gyro if slewing.all() else gyro[~slewing])
     levels = [(min(k * accel_floor, most), k * gyro_floor) for k in _LOOSENESS]
     if tumbling:
         levels += [(np.inf, k * gyro_floor) for k in _LOOSENESS[:3]]
@@ -103,16 +105,13 @@ def _rolling_variance(values: Floats, window: int) -> Floats:
     return total
 
 
-def _unrest(values: Floats, window: int) -> tuple[Floats, float]:
-    """Return the rolling variance, and its value at rest."""
-    variance = _rolling_variance(values, window)
+def _floor(values: Floats, variance: Floats) -> float:
+    """Return the rolling variance at rest."""
     steps = np.abs(np.diff(values[:, 0]))
     span = np.ptp(np.percentile(values, [0.1, 99.9], axis=0), axis=0).max()
     # A coarse sensor at rest may not flicker at all, and then flicker by one count.
     count = min(steps[steps > 0].min(initial=np.inf), span / 200)
-    return variance, max(
-        float(np.percentile(variance, 10)), count**2 / 4, (1e-5 * span) ** 2, 1e-24
-    )
+    return max(float(np.percentile(variance, 10)), count**2 / 4, (1e-5 * span) ** 2, 1e-24)
 
 
 def _describe(session: Session, spans: Indices, gyro_noise: float) -> Holds:

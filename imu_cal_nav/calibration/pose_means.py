@@ -10,7 +10,7 @@ from imu_cal_nav.core.samples import ImuSeries, concatenate
 
 _JUMP = 0.1  # of the readings' range, from one row to the next: a new pose
 _SAMPLES_IN_A_POSE = 16  # at least, in a recording; fewer rows between jumps are means
-_LEAST_ERROR = 1e-4  # of the range. The rows show no noise, so the fit finds the rest of it
+_LEAST_ERROR = 1e-5  # of the range. The rows show no noise, so the fit finds the rest of it
 
 
 def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | None:

@@ -14,13 +14,11 @@ from imu_cal_nav.cli.recording_options import read_options
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, MagneticSeries, concatenate
-from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.recordings.magnetic import MagneticRun, open_magnetic
 
 _UNTIMED_RATE = 50.0  # Hz; any usual rate serves, since the gyro's unit is found as well
 _BETWEEN_RUNS_NS = 10 * NS_PER_S
-_LIKE_GRAVITY = 0.2
 
 
 def from_recordings(
@@ -38,12 +36,8 @@ def from_recordings(
         )
     field, imu = _end_to_end(runs)
     print_notes(notes)
-    if imu and old.calibration:
-        corrected = old.calibration.correct(imu)
-        gravity = np.median(np.linalg.norm(corrected.accel, axis=1)) / STANDARD_GRAVITY
-        imu = corrected if abs(gravity - 1) < _LIKE_GRAVITY else imu
     try:
-        result = calibrate_magnetometer(field, imu, settings)
+        result = calibrate_magnetometer(field, imu, settings, old.calibration)
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
     had_full = old.magnetometer and not old.magnetometer.planar
@@ -60,7 +54,7 @@ def _end_to_end(runs: list[MagneticRun]) -> tuple[MagneticSeries, ImuSeries | No
     fields, imus, start_ns = [], [], 0
     for run in runs:
         assert run.field is not None
-        with Progress("reading", run.imu and run.imu.imu_count_hint) as progress:
+        with Progress("reading", run.imu.imu_count_hint if run.imu else None) as progress:
             samples = read_samples([run.imu], progress.advance) if run.imu else []
         stamps = np.concatenate([part.stamp_ns for part in (run.field, *samples)])
         shift = start_ns - int(stamps.min())

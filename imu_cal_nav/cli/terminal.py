@@ -2,11 +2,13 @@
 
 import codecs
 import io
+import re
 import sys
 import unicodedata
 from typing import Any
 
 _HANDLER = "imu_cal_nav.plain"
+_ROOT = re.compile("√([A-Za-z]+)")
 _PLAIN = {
     "°": "deg",
     "±": "+-",
@@ -38,7 +40,9 @@ def _plain(character: str) -> str:
 
 
 def _spell_out(error: Any) -> tuple[str, int]:
-    return "".join(map(_plain, error.object[error.start : error.end])), error.end
+    if root := _ROOT.match(error.object, error.start):
+        return f"sqrt({root[1]})", root.end()
+    return _plain(error.object[error.start]), error.start + 1
 
 
 codecs.register_error(_HANDLER, _spell_out)

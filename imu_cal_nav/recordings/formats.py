@@ -23,7 +23,7 @@ _CAPTURES = {".tlog": "mavlink", ".ubx": "ubx"}
 _SENTENCE = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS)|VN[A-Z]{3}),")  # NMEA or VectorNav
 # Lines that begin as $IMU,… or <1,2,…> do, or with a word before each of several numbers.
 _AMONG_WORDS = re.compile(
-    r"^(?:[$<(\[{]|(?:[A-Za-z_][\w/]*[ \t:=]+[-+\d][-+\d., \t]*){2})", re.MULTILINE
+    r"^(?!.*Err:)(?:[$<(\[{]|(?:[A-Za-z_][\w/]*[ \t:=]+[-+\d][-+\d., \t]*){2})", re.MULTILINE
 )
 _SUFFIXES_IN_FOLDERS = {".csv", ".tsv", ".txt", ".dat", ".log", ".mat", ".pos", ".llh", ".nmea"}
 _SUFFIXES_IN_FOLDERS |= {".npy", ".npz", ".ulg", ".bin", imu_log.SUFFIX, *_CAPTURES}
@@ -99,13 +99,13 @@ def _read_text(path: Path, request: Request) -> Source | TextTable:
         return rtklib.read_rtklib(path, start, request)
     if ros_echo.is_ros_echo(start):
         return ros_echo.read_ros_echo(path, request)
-    is_serial = arduino.is_serial_output(start)
-    is_wordy = 2 * len(_AMONG_WORDS.findall(start)) > start.count("\n")
-    if (is_serial or is_wordy) and not _columns_fit(path, request):
-        if is_serial:
+    if arduino.is_serial_output(start):
+        if not _columns_fit(path, request):
             return arduino.read_serial_output(path, start, request)
-        if source := read_lines(path, lambda: _as_plain_text(path, request), lines, request):
-            return source
+    elif 2 * len(_AMONG_WORDS.findall(start)) > start.count("\n") and (
+        source := read_lines(path, lambda: _as_plain_text(path, request), lines, request)
+    ):
+        return source
     return TextTable(path, request)
 
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
-from scipy.optimize import least_squares
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import least_squares, minimize_scalar
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.calibration.magnetometer.consensus import MAD_TO_SIGMA
@@ -17,8 +18,9 @@ from imu_cal_nav.core.samples import Floats
 
 _WINDOW_S = 0.5  # long enough to turn by more than the noise
 _LONGEST_STEP_S = 0.35  # between readings; a hand turns too far in more
-_DELAYS_S = np.linspace(-0.2, 0.2, 21)  # of the magnetometer behind the gyro
+_LONGEST_DELAY_S = 0.2  # of the magnetometer behind or before the gyro
 _TYPICAL_DELAY_S = 0.05
+_DELAY_WITHIN_IMU_S = 0.003  # between its gyro and its accelerometers
 _MIN_WINDOWS = 20
 _MIN_READINGS = 30
 _REWEIGHTINGS = 3
@@ -26,10 +28,13 @@ _MAX_STEPS = 15
 _LEAST_ERROR = 1e-6
 _MAX_SKEW = 1.4  # largest over smallest gain of a matrix that should be a rotation
 _MAX_UNEXPLAINED = 0.5  # of the field's changes
-_GYRO_MISALIGNMENT = np.radians(0.7)  # against the accelerometers, typical before calibration
-_ACCEL_BIAS = 0.05  # of gravity, likewise
+GYRO_MISALIGNMENT = np.radians(0.7)  # against the accelerometers, typical before calibration
+_ACCEL_BIAS = 0.03  # of gravity, likewise
 _MAX_DIP_SCATTER = 0.25  # in the sine of the dip; unrelated directions scatter by 0.58
-_STRETCHES = 50  # of the recording, whose errors count as independent
+_CORRELATION = 2.0  # a hand shakes in step with its turns, which the stretches do not show
+_PAUSE_S = 1.0
+_STILL_ERROR = 0.015  # in that sine, from the sensors alone
+_STRETCHES = 20  # of the recording, whose errors count as independent
 _MAX_STD = np.radians(3)
 
 
@@ -43,7 +48,9 @@ class Alignment:
     dip: float | None = None  # rad below the horizon
 
 
-def from_gyro(time: Floats, field: Floats, gyro_time: Floats, gyro: Floats) -> Alignment | None:
+def from_gyro(
+    time: Floats, field: Floats, gyro_time: Floats, gyro: Floats, misalignment: float
+) -> Alignment | None:
     """Solve Δfield = ∫ field × (G·gyro + c) dt for G. `field` holds unit vectors."""
     edges = np.unique(np.searchsorted(time, np.arange(time[0], time[-1], _WINDOW_S)))
     if len(edges) <= _MIN_WINDOWS or not np.ptp(gyro, axis=0).all():
@@ -63,8 +70,13 @@ def from_gyro(time: Floats, field: Floats, gyro_time: Floats, gyro: Floats) -> A
         design = np.add.reduceat(steps[: edges[-1]], edges[:-1])[whole].reshape(-1, 12)
         return _robust_solution(design, change)
 
-    trials = [(*solve(delay), delay) for delay in _DELAYS_S]
-    scatter, solution, covariance, delay = min(trials, key=lambda trial: trial[0])
+    delay = minimize_scalar(
+        lambda delay: solve(delay)[0],
+        bounds=(-_LONGEST_DELAY_S, _LONGEST_DELAY_S),
+        method="bounded",
+        options={"xatol": _DELAY_WITHIN_IMU_S / 10},
+    ).x
+    scatter, solution, covariance = solve(delay)
     matrix = solution.reshape(3, 4)[:, :3]
     rotation = _nearest_rotation(matrix.T)
     if rotation is None or scatter > _MAX_UNEXPLAINED * change.std():
@@ -73,7 +85,7 @@ def from_gyro(time: Floats, field: Floats, gyro_time: Floats, gyro: Floats) -> A
         return None
     gain = np.cbrt(np.linalg.det(matrix))
     std = np.sqrt(np.diag(covariance).reshape(3, 4)[:, :3].max()) / gain
-    found = Alignment(rotation, float(np.hypot(std, _GYRO_MISALIGNMENT)), float(delay))
+    found = Alignment(rotation, float(np.hypot(std, misalignment)), float(delay))
     return found if std < _MAX_STD else None
 
 
@@ -98,21 +110,24 @@ def with_gravity(
     def misclosures(parameters: Floats) -> Floats:
         turn, bias, (delay, sine) = np.split(parameters, [3, 6])
         turned = Rotation.from_rotvec(turn).apply(field @ first.T)
-        return np.einsum("ni,ni->n", up(delay) - bias, turned) + sine
+        force = up(delay) - bias
+        return np.einsum("ni,ni->n", force, turned) + sine * np.linalg.norm(force, axis=1)
 
     parameters = np.append(np.zeros(7), -np.median(misclosures(np.zeros(8))))
-    prior = np.repeat([start.std if start else 1.0, _ACCEL_BIAS, _TYPICAL_DELAY_S], [3, 3, 1])
+    turn_std, delay_std = (start.std, _DELAY_WITHIN_IMU_S) if start else (1.0, _TYPICAL_DELAY_S)
+    prior = np.repeat([turn_std, _ACCEL_BIAS, delay_std], [3, 3, 1])
+    steadiness = _steadiness(time, misclosures(parameters))
     for _ in range(_REWEIGHTINGS):
         errors = misclosures(parameters)
         scatter = MAD_TO_SIGMA * np.median(np.abs(errors)) + _LEAST_ERROR
-        trust = _trust(errors, scatter)
-        parts = np.array_split(errors * trust, min(_STRETCHES, len(errors)))
+        trust = _trust(errors, scatter + _STILL_ERROR) * steadiness
+        parts = np.array_split(errors * np.sqrt(trust), min(_STRETCHES, len(errors)))
         # The error of a stretch's mean, spread over its readings.
         sigma = np.sqrt(np.mean([part.sum() ** 2 / len(part) for part in parts])) + _LEAST_ERROR
         found = least_squares(
             lambda p, weight: np.append(misclosures(p) * weight, p[:7] / prior),
             parameters,
-            args=(np.sqrt(trust) / sigma,),
+            args=(np.sqrt(trust) / (_CORRELATION * sigma),),
             max_nfev=_MAX_STEPS,
         )
         parameters = found.x
@@ -123,6 +138,13 @@ def with_gravity(
     turn, _, (delay, sine) = np.split(parameters, [3, 6])
     rotation = Rotation.from_rotvec(turn).as_matrix() @ first
     return Alignment(rotation, std, first_delay + delay, float(np.arcsin(np.clip(sine, -1, 1))))
+
+
+def _steadiness(time: Floats, errors: Floats) -> Floats:
+    """Return weights that favour pauses, in which the accelerometers feel no hand."""
+    width = max(1, round(_PAUSE_S * len(time) / (np.ptp(time) + _PAUSE_S)))
+    shaking = uniform_filter1d(errors**2, width) - uniform_filter1d(errors, width) ** 2
+    return 1 / (1 + np.maximum(shaking, 0.0) / _STILL_ERROR**2)
 
 
 def _linear_from_gravity(field: Floats, up: Floats) -> Floats | None:

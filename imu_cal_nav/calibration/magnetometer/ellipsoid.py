@@ -113,7 +113,7 @@ def _variances(distance: Floats, trust: Floats, cells: Indices) -> tuple[float, 
         mean, freedom = 0 * mean, max(count.sum(), 1.0)
     noise = trust @ (distance - mean[cells]) ** 2 / freedom + _LEAST_ERROR**2
     excess = np.sum(count * mean**2 - noise * filled) / max(count.sum(), 1.0)
-    return float(noise), max(excess, _LEAST_ERROR**2) * count[cells]
+    return float(noise), float(max(excess, _LEAST_ERROR**2)) * count[cells].astype(float)
 
 
 def _covariance(jacobian: Floats, excess: Floats) -> Floats:

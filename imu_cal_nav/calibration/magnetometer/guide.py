@@ -9,6 +9,7 @@ from imu_cal_nav.core.samples import NS_PER_S, MagneticSeries, concatenate
 _FIT_EVERY_NS = 2 * NS_PER_S
 _MOST_READINGS = 1500  # of a fit, which must not hold up the node
 _ENOUGH = {False: 0.85, True: 1.0}  # coverage, by whether it is planar
+_SHORTEST_S = 50.0  # the rotation to the IMU needs longer than the coverage does
 _BAR = 20  # characters
 
 
@@ -35,7 +36,9 @@ class MagnetometerGuide:
 
     def _state(self, field: MagneticSeries) -> str:
         planar = self._settings.planar
-        begin = "TURN: drive in circles on level ground." if planar else f"TURN: {RECIPE}."
+        begin = (
+            "TURN: drive in circles on level ground." if planar else f"TURN: {RECIPE}; pause often."
+        )
         try:
             some = field[:: len(field) // _MOST_READINGS + 1]
             found = calibrate_magnetometer(some, None, self._settings)
@@ -46,5 +49,7 @@ class MagnetometerGuide:
         bar = ("#" * round(found.coverage * _BAR)).ljust(_BAR)
         spread = found.spreads()["after_without_outliers"]
         state = f"[{bar}] {found.coverage:.0%} of the directions, strength even to {spread:.1%}"
-        self.done = found.coverage >= _ENOUGH[planar]
-        return f"DONE: {state}." if self.done else f"TURN: {state}. Next, {found.advice}."
+        if found.coverage < _ENOUGH[planar]:
+            return f"TURN: {state}. Next, {found.advice}."
+        self.done = abs(field.seconds()[-1]) >= _SHORTEST_S
+        return f"DONE: {state}." if self.done else f"TURN: {state}. Go on a little longer."

@@ -6,7 +6,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.calibration.coverage import FACE_NAMES, fit_sphere, is_flat, nearest_face, unit
-from imu_cal_nav.calibration.magnetometer.alignment import Alignment, from_gyro, with_gravity
+from imu_cal_nav.calibration.magnetometer.alignment import (
+    GYRO_MISALIGNMENT,
+    Alignment,
+    from_gyro,
+    with_gravity,
+)
 from imu_cal_nav.calibration.magnetometer.coverage import RECIPE, advice, coverage
 from imu_cal_nav.calibration.magnetometer.result import MagnetometerResult
 from imu_cal_nav.calibration.magnetometer.shape import (
@@ -17,6 +22,8 @@ from imu_cal_nav.calibration.magnetometer.shape import (
 )
 from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, MagneticSeries
+from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
+from imu_cal_nav.profile.calibration import Calibration, is_si
 from imu_cal_nav.profile.magnetometer import Magnetometer
 
 _GOOD_COVERAGE = 0.75
@@ -34,14 +41,18 @@ _UNEVEN = 0.05  # scatter of the strength
 
 
 def calibrate_magnetometer(
-    field: MagneticSeries, imu: ImuSeries | None = None, settings: CalibrationSettings | None = None
+    field: MagneticSeries,
+    imu: ImuSeries | None = None,
+    settings: CalibrationSettings | None = None,
+    calibration: Calibration | None = None,
 ) -> MagnetometerResult:
     """Calibrate from readings in any unit, or raise an `InputError` that says what to record.
 
-    `imu` is of the same time, and may lack a triad. Without it the stamps are not used.
+    `imu` is of the same time, and may lack a triad. Without it the stamps are not used. It is
+    raw if its `calibration` is given.
     """
     settings = settings or CalibrationSettings()
-    field = _distinct(field)
+    field, (imu, misalignment) = _distinct(field), _corrected(imu, calibration)
     raw = field.field_tesla
     planar = settings.planar or plane_normal(raw) is not None
     shape = fit_in_plane(raw, _mean_up(imu)) if planar else fit_in_space(raw)
@@ -52,7 +63,7 @@ def calibrate_magnetometer(
     if planar:
         notes += _planar_notes(shape, field[used], imu, asked=settings.planar)
     elif imu is not None:
-        alignment = _alignment(field[used], directions, imu, settings.latitude, notes)
+        alignment = _alignment(field[used], directions, imu, misalignment, settings.latitude, notes)
     else:
         notes.append(
             "with no gyro or accelerometer of the same time, the magnetometer's axes are taken to "
@@ -69,6 +80,18 @@ def _distinct(field: MagneticSeries) -> MagneticSeries:
     field = field[(np.abs(values) < _LARGEST).all(axis=1) & values.any(axis=1)]
     field = field[np.diff(field.field_tesla, axis=0, prepend=np.nan).any(axis=1)]
     return field[:: len(field) // _MOST_READINGS + 1]
+
+
+def _corrected(imu: ImuSeries | None, known: Calibration | None) -> tuple[ImuSeries | None, float]:
+    """Apply a calibration that suits these units. Return the gyro's remaining misalignment too."""
+    if imu is None or known is None:
+        return imu, GYRO_MISALIGNMENT
+    corrected = known.correct(imu)
+    if not is_si(np.median(np.linalg.norm(corrected.accel, axis=1)) / STANDARD_GRAVITY):
+        return imu, GYRO_MISALIGNMENT
+    if known.gyro and "matrix" in known.gyro.uncertainty:
+        return corrected, float(known.gyro.uncertainty["matrix"].max() / known.gyro.scale.mean())
+    return corrected, GYRO_MISALIGNMENT
 
 
 def _triad(imu: ImuSeries | None, name: str, origin_ns: int) -> tuple[Floats, Floats] | None:
@@ -90,13 +113,14 @@ def _alignment(
     field: MagneticSeries,
     directions: Floats,
     imu: ImuSeries,
+    misalignment: float,
     latitude: float | None,
     notes: list[str],
 ) -> Alignment | None:
     order = np.argsort(field.stamp_ns, kind="stable")
     time, directions = field[order].seconds(), directions[order]
     gyro, accel = (_triad(imu, name, field.stamp_ns.min()) for name in ("gyro", "accel"))
-    found = from_gyro(time, directions, *gyro) if gyro else None
+    found = from_gyro(time, directions, *gyro, misalignment) if gyro else None
     if accel:
         accel_time, values = accel
         if values.min() > 0 and not is_flat(values):  # unsigned counts
@@ -145,7 +169,7 @@ def _planar_notes(
     if gyro := _triad(imu, "gyro", field.stamp_ns[0]):
         directions = shape.directions(field.field_tesla)
         heading = -np.unwrap(np.arctan2(directions[:, 1], directions[:, 0]))
-        yaw_rate = np.interp(field.seconds(), gyro[0], gyro[1] @ shape.vertical)
+        yaw_rate = np.interp(field.seconds(), gyro[0], gyro[1] @ np.cross(*shape.basis))
         if np.diff(heading) @ yaw_rate[1:] < 0:
             notes.append(
                 "the field turns with the gyro instead of against it, so the magnetometer's axes "

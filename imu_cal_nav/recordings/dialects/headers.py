@@ -149,7 +149,8 @@ def renamed(names: list[str], dialect: Dialect) -> tuple[list[str], list[str]]:
 
 def translate(table: TextTable) -> tuple[Dialect | None, list[str]]:
     """Give a table our column names, and the rate in its titles. Return its dialect, and notes."""
-    names, notes = table.names or _ros2_names(table), []
+    names = table.names or _ros2_names(table)
+    notes: list[str] = []
     dialect = next((each for each in dialects_of(names or []) if each.applies(table)), None)
     if names and dialect:
         table.counter = next(iter(_matching(dialect.counter or "(?!)", names)), None)
