@@ -308,6 +308,16 @@ def test_clocks(read, names, time, note):
     assert note in " ".join(recording.notes)
 
 
+def test_a_total_under_an_unused_clock_is_left_out(read):
+    text = timed("time,millis", lambda n: f"{clock(n)},{5000 + n * 10}")
+    assert_resting(read(text + "Total,855260,1.5,-2.9,4.3,74.5,-44.5,1458.7\n").imu())
+
+
+def test_names_of_a_dialect_may_be_respaced(read):
+    text = sensorlog().replace("Acceleration", " acceleration ").replace("Rotation", "_rotation_")
+    assert_resting(read(text).imu())
+
+
 def test_a_restart_is_no_wrap(read):
     recording = read(timed("millis", lambda n: n * 10 + 9000 * (n < 150)))
     assert np.diff(recording.imu().stamp_ns).min() == -8_990_000_000

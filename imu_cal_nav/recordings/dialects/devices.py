@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.text import line_blocks
+from imu_cal_nav.core.text import decode, is_compressed, wide_encoding
 from imu_cal_nav.recordings.dialects.rewriting import lines_of, rewritten
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.tables import numbers
-from imu_cal_nav.recordings.tables.layout import count_lines, split
+from imu_cal_nav.recordings.tables.layout import split
 from imu_cal_nav.recordings.tables.names import recognise
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
@@ -22,6 +22,8 @@ _DEVICE = re.compile(
     re.IGNORECASE,
 )
 _MOST_DEVICES = 32
+_STRAY_ROWS = 2  # as a total, which a short file shows at both ends
+_TAIL_BYTES = 1 << 14
 _ROWS_COMPARED = 200
 _TAKING_TURNS = 0.3  # of the rows differ from the one before in a column that is not named so
 _APART = 3.0  # and the readings then jump by this many times their step within one device
@@ -36,7 +38,7 @@ def one_device(table: TextTable, request: Request) -> TextTable:
     triad = [i for i, role in enumerate(roles) if role and re.fullmatch("[agm][xyz]", role)]
     for column, name in enumerate(table.names):
         if _DEVICE.fullmatch(name):
-            devices = _named_devices(table, column, axis, request)
+            devices = _named_devices(table, column, axis)
         else:
             devices = [] if roles[column] else _alternating(table, column, triad)
         if 1 < len(devices) <= _MOST_DEVICES:
@@ -50,17 +52,21 @@ def _label(cells: list[str], column: int, axis: int) -> str:
     return numbers.tidy(cells[column]) if holds_one else ""
 
 
-def _named_devices(table: TextTable, column: int, axis: int, request: Request) -> list[str]:
-    found = Counter(_label(row, column, axis) for row in table.head)
-    if len(found) == 1:  # another may begin later; counting the first one's name is quick
-        name, spare = next(iter(found)).encode(), table.layout.first_row
-        if (
-            sum(count_lines(data) - data.count(name) for data in line_blocks(table.path, []))
-            > spare
-        ):
-            rows = (split(line, table.layout.delimiter) for line in lines_of(table.path, request))
-            found = Counter(_label(row, column, axis) for row in rows)
-    return sorted(name for name, count in found.items() if name and count > 1)
+def _named_devices(table: TextTable, column: int, axis: int) -> list[str]:
+    """Return the values of a column at the file's start and end, since one may follow another."""
+    rows = [*table.head, *(split(line, table.layout.delimiter) for line in _last_lines(table.path))]
+    if len({row[column] for row in rows if column < len(row)}) < 2:
+        return []
+    found = Counter(_label(row, column, axis) for row in rows)
+    return sorted(name for name, count in found.items() if name and count > _STRAY_ROWS)
+
+
+def _last_lines(path: Path) -> list[str]:
+    with path.open("rb") as file:
+        if is_compressed(path) or wide_encoding(file.read(_TAIL_BYTES)):
+            return []
+        file.seek(max(0, path.stat().st_size - _TAIL_BYTES))
+        return decode(file.read()).splitlines()[1:]
 
 
 def _alternating(table: TextTable, column: int, triads: list[int]) -> list[str]:

@@ -83,11 +83,15 @@ class _Log:
         )
         width = len(self._headers.get(kind, ()))
         for number, line in enumerate(lines_of(self._path, self._request) if width else (), 1):
-            if kind not in line[: len(kind) + 2] or not line.endswith("\n"):
+            if kind not in line[: len(kind) + 2]:
                 continue
-            cells = [cell.strip() for cell in split(line, self._delimiter)] + [""] * width
+            cells = [cell.strip() for cell in split(line, self._delimiter)]
             if cells[0] != kind:
                 continue
+            if not line.endswith("\n") and len(cells) <= max(utc, boot, *places) + 1:
+                self._request.note(f"{self._path}: line {number}, the last, may be cut; left out")
+                continue
+            cells += [""] * width
             if provider > 0 and cells[provider].lower() != "gps":
                 self._request.note(f"{self._path}: fixes of providers other than GPS are left out")
                 continue

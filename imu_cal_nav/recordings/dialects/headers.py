@@ -16,12 +16,13 @@ _RATE_IN_TITLE = re.compile(
     r"[\s:=,;\"]+(\d+(?:[.,]\d+)?)\s*(?:hz|[\s,;\"]*$)",
     re.IGNORECASE,
 )
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _DOT_STEP = 4000  # ticks; MTi steps of this size would mean 2.5 Hz, and the DOT's 120 Hz is 8333
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Patterns match a whole name in any case, and may be followed by a unit in brackets."""
+    """Patterns match a whole name in any case and spacing, with or without a unit in brackets."""
 
     program: str
     marks: tuple[str, ...]  # each must match some column
@@ -115,12 +116,16 @@ _ROS2_MESSAGES = (
 
 
 def _pattern(name: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:{name})\s*(?P<unit>[(\[].*[)\]])?", re.IGNORECASE)
+    return re.compile(rf"(?:{_squeezed(name)})(?P<unit>[(\[].*[)\]])?", re.IGNORECASE)
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_]", "", name.translate(_WIDE_BRACKETS))
 
 
 def _matching(name: str, names: list[str]) -> list[int]:
     pattern = _pattern(name)
-    return [index for index, text in enumerate(names) if pattern.fullmatch(text)]
+    return [index for index, text in enumerate(names) if pattern.fullmatch(_squeezed(text))]
 
 
 def dialects_of(names: list[str]) -> list[Dialect]:
@@ -133,7 +138,7 @@ def renamed(names: list[str], dialect: Dialect) -> tuple[list[str], list[str]]:
     result, notes = [""] * len(names) if dialect.hides_others else list(names), []
     given: set[str] = set()
     for old, template in dialect.renames.items():
-        for index, match in enumerate(map(_pattern(old).fullmatch, names)):
+        for index, match in enumerate(map(_pattern(old).fullmatch, map(_squeezed, names))):
             if match is None:
                 continue
             new, _, unit = match.expand(template).lower().partition(" ")
@@ -168,7 +173,7 @@ def _ros2_names(table: TextTable) -> list[str] | None:
     for fields in _ROS2_MESSAGES:
         if table.width == len(_ROS2_HEADER + fields):
             sec, nanosec, frame = map(table.sample, range(3))
-            is_stamp = all(map(str.isdigit, sec + nanosec))
+            is_stamp = all(numbers.value(cell, numbers.POINT) % 1 == 0 for cell in sec + nanosec)
             if is_stamp and len(set(frame)) <= 2 and not any(map(numbers.is_number, frame)):
                 return _ROS2_HEADER + fields
     return None

@@ -11,7 +11,7 @@ from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.tables import dates, numbers
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.stamps import Clock
-from imu_cal_nav.recordings.tables.table import TimeColumn
+from imu_cal_nav.recordings.tables.table import SAMPLE_CELLS, TimeColumn
 
 # The longest step that a sensor is expected to take. Units lie a factor of 1000 apart, so one
 # of them always puts the step between this and a thousandth of it.
@@ -19,6 +19,7 @@ LONGEST_STEP_S = {"imu": 0.9, "fix": 35.0, "other": 3.5}
 
 _ANOTHER_TOPIC = 5
 _ROWS_COMPARED = 1500  # more than a second of most IMUs
+_GLANCE = 10  # rows
 _UNEVEN = 0.7  # of the usual step
 _IN_BURSTS, _RARELY = 0.3, 0.1  # of the steps
 _UNIT_NAMES = {9: "seconds", 6: "milliseconds", 3: "microseconds", 0: "nanoseconds"}
@@ -90,9 +91,9 @@ def _is_coarse(cells: list[str]) -> bool:
     return 4 * len(set(cells)) < len(cells)
 
 
-def _times(columns: Columns, index: int) -> Floats:
+def _times(columns: Columns, index: int, count: int = _ROWS_COMPARED) -> Floats:
     """Return a column's first rows as numbers; dates in seconds. Other text is NaN."""
-    cells = columns.table.sample(index, _ROWS_COMPARED)
+    cells = columns.table.sample(index, count)
     if cells and dates.is_moment(cells[0]):
         stamps = [
             dates.nanoseconds(cell, "dmy") or dates.nanoseconds(cell, "mdy") for cell in cells
@@ -116,6 +117,8 @@ def _fraction(columns: Columns, index: int) -> TimeColumn | None:
         power = units.factor("time", columns.unit(other))
         if other == index or power is None or power == 9:
             continue
+        if np.any(_times(columns, index, _GLANCE) % 1):
+            return None
         whole, part = _times(columns, index), _times(columns, other) * 10.0 ** (power - 9)
         if len(whole) != len(part) or not np.all((whole % 1 == 0) & (part >= 0) & (part < 1)):
             continue
@@ -137,7 +140,8 @@ def _steadiest_first(columns: Columns, candidates: list[int]) -> list[int]:
             return [index, *(other for other in candidates if other != index)]
     # Other sensors' stamps are likely on the first clock, so for them bursts are the lesser evil.
     if _is_coarse(columns.table.sample(first)) or (
-        not columns.request.aids and _uneven_share(_times(columns, first)) > _IN_BURSTS
+        not columns.request.aids
+        and _uneven_share(_times(columns, first, SAMPLE_CELLS)) > _IN_BURSTS
     ):
         for index in candidates[1:]:
             times = _times(columns, index)

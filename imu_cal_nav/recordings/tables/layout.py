@@ -73,9 +73,14 @@ def find_layout(lines: list[str], place: str) -> Layout:
         for delimiter, (score, width) in trials.items()
         if score == best or (delimiter == SPACE and trials["\t"][0] == best and score > 0)
     ]
-    for layout in layouts:
-        if isinstance(layout, Layout):
-            return layout
+    found = [layout for layout in layouts if isinstance(layout, Layout)]
+    if found and found[0].names is None and found[0].delimiter == SPACE and trials["\t"][0]:
+        # Blanks within a cell, as in a date, can outscore the tabs that the header agrees with.
+        by_tabs = _with_header(lines, "\t", trials["\t"][1], place)
+        if isinstance(by_tabs, Layout) and by_tabs.names:
+            return by_tabs
+    if found:
+        return found[0]
     raise InputError(str(layouts[0]))
 
 
@@ -135,7 +140,10 @@ def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> La
     first_row = header_at + 1
     if first_row < len(lines) and is_unit_row(below := _names(lines[first_row], delimiter)):
         below = [cell.strip("()[] ") for cell in below] + [""] * len(names)
-        names = [f"{n} [{u}]" if u.strip("-") else n for n, u in zip(names, below, strict=False)]
+        names = [
+            f"{n} [{u}]" if u.strip("-") and f"({u})" not in n else n
+            for n, u in zip(names, below, strict=False)
+        ]
         first_row += 1
     rows = [split(line, delimiter) for line in lines[first_row : first_row + 50]]
     rows = [row for row in rows if len(row) == width and any(map(is_value, row))]

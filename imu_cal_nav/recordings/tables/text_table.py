@@ -37,7 +37,11 @@ from imu_cal_nav.recordings.tables.table import (
 # is the import of numba.
 COMPILE_FROM_BYTES = 3 * BLOCK_BYTES
 
-_SUMMARY = re.compile(r"(?i)(?:grand )?total|sum|summe|mean|average|min|max|std(?:ev)?:?")
+_SUMMARY = re.compile(
+    r"(?:grand )?total|sum|summe|mean|average|min|max|std(?:ev)?:?", re.IGNORECASE
+)
+_SUMMARY_LINE = re.compile(rb"\n(?:%s)\b" % _SUMMARY.pattern.encode(), re.IGNORECASE)
+_TAIL_BYTES = 8000
 _HEAD_LINES = 2000
 _EXACT_IN_FLOAT = 2.0**50
 _Scanner = Callable[[bytes], Block | None]
@@ -84,7 +88,8 @@ class TextTable:
         """Tell whether two columns mostly fill different rows."""
         filled = [
             sum(
-                numbers.tidy(row[column]).lower() not in numbers.MISSING
+                row[column][-1:].isdigit()
+                or numbers.tidy(row[column]).lower() not in numbers.MISSING
                 for column in (first, second)
             )
             for row in self.head
@@ -113,8 +118,10 @@ class TextTable:
                 line += len(titles)
             if not data or not (data.endswith(b"\n") or self._is_whole(data, previous, line, used)):
                 continue
-            block = scan(data) if scan and data.endswith(b"\n") else None
-            block = block or self._parse_clean(data, columns, times)
+            block = None
+            if not _SUMMARY_LINE.search(data[-_TAIL_BYTES:]):  # its word may be in an unused column
+                block = scan(data) if scan and data.endswith(b"\n") else None
+                block = block or self._parse_clean(data, columns, times)
             yield block or self._parse(data, line, columns, times)
             line, previous = line + count_lines(data), data
         if self._failed:
