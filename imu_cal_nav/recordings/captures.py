@@ -56,7 +56,9 @@ def read_capture(
         source = as_source(path, capture.recording, request)
         if not capture.imu_count:
             source.imu = []
-            source.lacks = "only GNSS" if capture.recording.fixes else "no IMU sample or valid fix in it"
+            source.lacks = (
+                "only GNSS" if capture.recording.fixes else "no IMU sample or valid fix in it"
+            )
         return source
 
     try:

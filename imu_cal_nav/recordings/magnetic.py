@@ -18,6 +18,7 @@ from imu_cal_nav.core.samples import (
     concatenate,
 )
 from imu_cal_nav.recordings.assembly import assemble, runs
+from imu_cal_nav.recordings.channels import declared_topics
 from imu_cal_nav.recordings.dialects.magneto import FieldRequest, as_written
 from imu_cal_nav.recordings.formats import rereadable
 from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
@@ -53,6 +54,8 @@ def open_magnetic(
     files = [rereadable(Path(path)) for path in paths]
     topics = (item.name for item in fields(options) if item.name.endswith("_topic"))
     changes: dict = {name: NO_TOPIC for name in topics if name not in _TOPICS_READ}
+    others = (topic.option for topic in declared_topics() if topic.option != "magnetic")
+    changes["topics"] = tuple((option, NO_TOPIC) for option in others)
     if options.columns:
         changes["columns"] = re.sub("[^,;]+", lambda name: as_written(name[0]), options.columns)
     options = replace(options, **changes)

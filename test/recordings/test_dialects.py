@@ -78,7 +78,10 @@ def gnss_logger():
 
     def row(n, w, a):
         utc, boot = EPOCH * 1000 + n * 10 + n % 2, 5 * 10**12 + n * 10**7
-        rows = [f"UncalAccel,{utc},{boot},{csv(a, 0, 0, 0)}", f"UncalGyro,{utc},{boot},{csv(w, w)}"]
+        rows = [
+            f"UncalAccel,{utc},{boot},{csv(a, 0, 0, 0)}",
+            f"UncalGyro,{utc},{boot},{csv(w, 1, 2, 3)}",
+        ]
         fixes = [f"Fix,{at},560.0,4.0,{utc},{boot}" for at in ("GPS,48.1,11.5", "NLP,48.2,11.6")]
         return "\n".join(rows + [*fixes, f"NMEA,$GPGGA,,,,,,0,,,,,,,,*66,{utc}"] * (n % 100 == 0))
 

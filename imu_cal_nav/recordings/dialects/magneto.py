@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.tables.names import recognise
 from imu_cal_nav.recordings.tables.text_table import TextTable
@@ -35,4 +36,6 @@ def name_field(table: TextTable, alone: bool) -> None:
 def as_written(name: str) -> str:
     """Mark a field without a unit as tesla, or its offset would mislead the guess at one."""
     column = recognise(name)
-    return f"{name} [T]" if column and column.role in _FIELD and not column.unit else name
+    if column is None or column.role not in _FIELD or units.factor("magnetic", column.unit):
+        return name
+    return f"{column.role if column.unit else name} [T]"
