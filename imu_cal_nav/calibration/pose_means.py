@@ -19,6 +19,8 @@ def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | No
         return None
     imu = concatenate(recordings)
     imu = imu[np.isfinite(imu.accel).all(axis=1)]
+    if np.isfinite(imu.gyro).any():
+        imu = imu[np.isfinite(imu.gyro).all(axis=1)]
     count = len(imu)
     if count < 2:
         return None
@@ -35,6 +37,7 @@ def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | No
     accel_covariance, gyro_covariance = (
         np.tile((variance + 1e-30) * np.eye(3), (count, 1, 1)) for variance in variances
     )
+    noise = float(np.median(np.linalg.norm(gyro - np.median(gyro, axis=0), axis=1)))
     holds = Holds(
         start=rows,
         stop=rows + 1,
@@ -46,6 +49,6 @@ def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | No
         gyro_covariance=gyro_covariance,
         accel_scatter=np.zeros(count),
         temperature=temperature,
-        spinning=spinning(gyro, gyro),
+        spinning=spinning(gyro, gyro, noise),
     )
     return Session(time, gyro, imu.accel, temperature, always, ~always, 1.0), holds

@@ -69,6 +69,14 @@ def test_one_averaged_row_for_each_pose(cli, tmp_path, options, rows_each):
     assert gyro["bias"] == pytest.approx(GYRO_BIAS, abs=1e-5)
 
 
+def test_averaged_rows_in_unsigned_counts():
+    rng = np.random.default_rng(0)
+    up = Rotation.random(40, random_state=1).apply((0, 0, 1))
+    accel, gyro = 32768 + 4000 * up + rng.normal(0, 1, up.shape), rng.normal(25000, 30, up.shape)
+    found = fitted(ImuSeries(np.arange(40), gyro, accel), gravity=G).calibration.accel
+    assert found.bias == pytest.approx([32768] * 3, abs=2)
+
+
 def test_a_recording_without_time_still_needs_its_rate(cli, tmp_path):
     np.savetxt(tmp_path / "a.csv", slewed(SIX_FACES, 10, 12).accel, header="ax ay az", comments="")
     assert "give --rate" in cli("calibrate", tmp_path / "a.csv").err
