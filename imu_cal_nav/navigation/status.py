@@ -71,7 +71,8 @@ def read_status(memory: Memory, sources: Sequence[Source], settings: FusionSetti
         return Status("waiting", resets, math.inf, skipped, {}, {})
     now, since_fix = float(memory.timeline[0]["clock"]["time"]), math.inf
     std = np.sqrt(np.maximum(np.diag(memory.covs[NOW, 0]), 0.0))
-    aids, estimated = {}, {}
+    aids: dict[str, AidStatus] = {}
+    estimated: dict[str, Estimated] = {}
     for source, record in zip(sources, best["sources"], strict=False):
         if record["status"]["fused"] or record["status"]["rejected"]:
             aid = aids[source.name] = _aid_status(source.aid, record, now)
