@@ -32,9 +32,11 @@ from imu_cal_nav.navigation.integrity.driver import apply_source
 from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
 from imu_cal_nav.navigation.integrity.recovery import note_takeover, start_rivals
 from imu_cal_nav.navigation.integrity.scene import (
+    note_telling_motion,
     note_velocity_known,
     survey_motion,
     survey_sources,
+    yaw_is_observable,
 )
 from imu_cal_nav.navigation.integrity.source_noise import note_quality, step_slow_error
 from imu_cal_nav.navigation.memory import NOW, Memory
@@ -61,7 +63,7 @@ def run_tick(memory: Memory, number: int) -> None:
         close_tick(bank.members[index]["ins"], tick)
     first, end = _prepare_bank(memory, bank, number)
     due = memory.queue[first:end]
-    telling = motion_is_telling(bank, vehicle, tick)
+    telling = motion_is_telling(bank, tick)
     if number > SETTLE_TICKS and mounting_is_in_doubt(bank, alignment, vehicle, telling):
         end = 1 if alignment["mounting_tried"] else summary["count"]
         spread_mountings(bank, layout, memory.start_cov, 0, end)
@@ -162,7 +164,7 @@ def _predict(
         step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
     allow_for_missed_motion(ins, errors, layout, tick)
     scene["velocity_known"] &= tick["gap"] == 0
-    yaw_observable = telling or scene["aligned"] or not scene["placed"]
+    yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
     predict(ins, errors, cov, layout, noise, yaw_observable, memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
     add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
@@ -204,6 +206,7 @@ def _filter(
             not scene["at_rest"],
         )
     feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
+    note_telling_motion(scene, ins, layout, tick, memory.constants[0]["vehicle"]["wheeled"])
     note_velocity_known(scene, ins, cov)
     for delay in range(layout["at_delay"], layout["at_delay"] + 2):
         ins["state"][delay] = min(max(ins["state"][delay], -MAX_DELAY_S), MAX_DELAY_S)

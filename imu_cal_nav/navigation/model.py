@@ -133,6 +133,7 @@ def _fill_blank(blank: Record, layout: Record, plans: Record) -> None:
     blank["ins"]["state"] = layout["initial_state"]
     blank["adaptation"]["boost"] = 1.0
     blank["scene"]["climbed"] = blank["scene"]["velocity_std"] = math.inf
+    blank["scene"]["last_telling_time"] = blank["scene"]["last_moving_time"] = -math.inf
     blank["standing"]["trusts"] = NOBODY
     status, noise = blank["sources"]["status"], blank["sources"]["noise"]
     status["last_fused"] = status["last_tried"] = -math.inf

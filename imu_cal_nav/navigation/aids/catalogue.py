@@ -19,6 +19,7 @@ _MODULES = (
     "barometer",
     "heading_hint",
     "rest",
+    "zero_rate",
     "no_sideslip",
     "rotor_drag",
     "fixed_wing",

@@ -42,7 +42,7 @@ _QUIET_RATE, _QUIET_FORCE = 0.01, 0.06  # rad/s and m/s², between means of one 
 _NEARLY_QUIET, _SLOW = 0.5, 0.4  # of those limits, and m/s
 _STOPPED = 0.05  # m/s
 _AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
-_AGREEMENT = 3.5  # σ
+AGREEMENT = 3.5  # σ
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
 _CONTRAST = 3.0  # between the variances of vibration on the move and at rest
 _VIBRATION_WEIGHT = 0.02  # of one tick
@@ -68,7 +68,7 @@ def _shakes_as_in_motion(own: Record, given: Given, speed: float) -> bool:
     shaking = (vibration[3] + vibration[4] + vibration[5]) / 3
     if scene["at_rest"]:
         own["resting_vibration"] += _VIBRATION_WEIGHT * (shaking - own["resting_vibration"])
-    elif speed > _AGREEMENT * scene["velocity_std"] + _STOPPED:
+    elif speed > AGREEMENT * scene["velocity_std"] + _STOPPED:
         own["moving_vibration"] += _VIBRATION_WEIGHT * (shaking - own["moving_vibration"])
     usual = _CONTRAST * own["resting_vibration"], own["moving_vibration"] / _CONTRAST
     seen_to_stand = scene["aided"] and max(speed, scene["velocity_std"]) < _STOPPED
@@ -93,7 +93,7 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
     # A slow roll can be nearly as quiet as rest, so then the estimate must be slow as well.
     if (unrest > _NEARLY_QUIET and speed > _SLOW) or scene["velocity_std"] > _LARGEST_SPEED_STD:
         return False
-    if speed > _AGREEMENT * math.hypot(scene["velocity_std"], _VELOCITY_STD):
+    if speed > AGREEMENT * math.hypot(scene["velocity_std"], _VELOCITY_STD):
         own["cruising"] = True
     elif scene["aided"] and speed < max(_STOPPED, scene["velocity_std"]):
         own["cruising"] = False
@@ -101,24 +101,30 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
 
 
 @kernel
-def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
-    ins, scene = given.ins, given.scene
-    if scene["said_moving"] or not (_seems_at_rest(own, given) or scene["said_still"]):
-        return
-    # The gyros read the Earth's rotation alone, which lets good ones find north.
+def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
+    """The gyros read the Earth's rotation alone, which lets good ones find north."""
+    ins, seen = given.ins, min(given.tick["unrest"][0], _SHAKEN_RATE) ** 2
     quat_ns, earth_rate = quat_at(ins["quat_ns"], 0), vector_at(ins["earth_rate_n"], 0)
+    for axis in range(3 if given.tick["stalled_s"] == 0 else 0):
+        row, along_n = first_row + axis, rotate(quat_ns, unit(axis))
+        rows["residual"][row] = dot(along_n, earth_rate) - ins["mean_rate_s"][axis]
+        bench = given.scene["bench_rate_variance"][axis]
+        rows["extra"][row] = max(bench, seen) + _LEAST_RATE_VARIANCE
+        add_bias_slopes(rows, row, ins, given.layout, unit(axis))
+        add_to_row(rows, row, ATTITUDE, cross(earth_rate, along_n))
+
+
+@kernel
+def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
+    if given.scene["said_moving"] or not (_seems_at_rest(own, given) or given.scene["said_still"]):
+        return
     for axis in range(3):
-        rows["residual"][axis], rows["extra"][axis] = -ins["velocity_n"][axis], _VELOCITY_STD**2
+        rows["residual"][axis], rows["extra"][axis] = (
+            -given.ins["velocity_n"][axis],
+            _VELOCITY_STD**2,
+        )
         rows["jacobian"][axis, VELOCITY + axis] = 1.0
-        if given.tick["stalled_s"] == 0:
-            row, along_n = 3 + axis, rotate(quat_ns, unit(axis))
-            rows["residual"][row] = dot(along_n, earth_rate) - ins["mean_rate_s"][axis]
-            seen = min(given.tick["unrest"][0], _SHAKEN_RATE) ** 2
-            rows["extra"][row] = (
-                max(scene["bench_rate_variance"][axis], seen) + _LEAST_RATE_VARIANCE
-            )
-            add_bias_slopes(rows, row, ins, given.layout, unit(axis))
-            add_to_row(rows, row, ATTITUDE, cross(earth_rate, along_n))
+    linearise_zero_rate(given, rows, 3)
     rows["motion"] = AT_REST
 
 
@@ -142,6 +148,6 @@ AID = Aid(
     observes=BODY_VELOCITY,
     evidence=0.0,
     patience_s=math.inf,
-    gate=_AGREEMENT,
+    gate=AGREEMENT,
     explain=lambda value, innovation: "the vehicle creeps too smoothly for the IMU to feel",
 )

@@ -15,10 +15,11 @@ from imu_cal_nav.geometry.rotations import (
     quat_from_rotvec,
     rotate,
     scaled,
+    subtract,
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kalman import unit
-from imu_cal_nav.navigation.inertial.kinematics import lever_arm_n
+from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
 from imu_cal_nav.navigation.inertial.matrices import clear, sandwich
 from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, body_up_s, transport_rate_n
 from imu_cal_nav.navigation.inertial.states import (
@@ -81,6 +82,9 @@ def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: 
     gyro's vertical axis from its level ones. The antenna's swing would seem to show the yaw.
     """
     swing = cross(lever_arm_n(ins, layout), vector_at(errors["correction"], ATTITUDE))
+    swing = subtract(
+        swing, rotate(attitude(ins), vector_at(errors["correction"], layout["at_lever_arm"]))
+    )
     for axis in range(3):
         _add_column(transition, POSITION, ATTITUDE + axis, cross(unit(axis), swing))
     turn_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), vector_at(errors["correction"], ATTITUDE))

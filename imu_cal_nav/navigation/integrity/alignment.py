@@ -43,8 +43,8 @@ VEHICLE = record_type(
 _FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0
-_TELLING_S = 10.0  # after a manoeuvre, for which its effect still shows
-_ROLLING = 0.2  # m/s: a wheeled vehicle then shows its heading by its track alone
+_TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
+_ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
 _TURNED_PENALTY = 4.0  # most upright IMUs face forwards
 _LONGEST_REVERSE = 20.0  # m more than it has gone forwards
@@ -60,14 +60,12 @@ def is_confirmed(alignment: Record) -> bool:
 
 
 @kernel
-def motion_is_telling(bank: Bank, vehicle: Record, tick: Record) -> bool:
-    """Say whether anything of late could tell one heading from another."""
-    telling = tick["time"] - tick["last_manoeuvre_time"] < _TELLING_S
+def motion_is_telling(bank: Bank, tick: Record) -> bool:
+    """Say whether anything of late could tell one hypothesis from another."""
+    last = -math.inf
     for index in range(bank.summary["count"]):
-        ins, scene = bank.members[index]["ins"], bank.members[index]["scene"]
-        rolling = math.hypot(ins["velocity_n"][0], ins["velocity_n"][1]) > _ROLLING
-        telling = telling or scene["said_moving"] or (rolling and vehicle["wheeled"])
-    return bool(telling)
+        last = max(last, bank.members[index]["scene"]["last_telling_time"])
+    return bool(tick["time"] - last < _TELLING_S)
 
 
 @kernel

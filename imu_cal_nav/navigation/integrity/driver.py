@@ -4,15 +4,24 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.aids.declaration import FUSED, PLACE, REJECTED, Given
+from imu_cal_nav.navigation.aids.declaration import (
+    EARTH_VELOCITY,
+    FUSED,
+    HEIGHT,
+    PLACE,
+    REJECTED,
+    Given,
+)
 from imu_cal_nav.navigation.aids.dispatch import linearise
 from imu_cal_nav.navigation.inertial.kalman import AT_REST, MAX_ROWS, begin, update
 from imu_cal_nav.navigation.integrity.gating import SOFT_LIMIT, add_surprise, compare, count
 from imu_cal_nav.navigation.integrity.health import judge, span_of
+from imu_cal_nav.navigation.integrity.receiver_check import add_fix, add_velocity
 from imu_cal_nav.navigation.integrity.recovery import FAULT_ONSET, price_of_exclusion
 from imu_cal_nav.navigation.integrity.source_noise import apply_noise, learn_misfit, learn_noise
 from imu_cal_nav.navigation.records import Record
 
+_EXCESS = 1.0
 _FRESH_EVIDENCE_S = 0.5  # readings closer than this share their errors, and so their say
 
 
@@ -39,11 +48,20 @@ def apply_source(
     linearise(plan["aid"], plan["instance"], hypothesis["own"], (given, reading, rows))
     if not _has_rows(rows):
         return
+    _check_receiver(hypothesis["receiver"], noise, plan, reading)
     apply_noise(noise, plan, ins["state"], rows)
     compare(status, rows, errors, cov, plan["gate"])
     was_excluded = health["excluded"] and not health["stale"]
-    fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf)
-    _weigh(hypothesis, plan, source, reading, was_excluded, informative)
+    vouched = scene["speed_measured"] if plan["observes"] == PLACE else scene["aided"]
+    vouched = vouched or scene["at_rest"]
+    firm = vouched or not (plan["observes"] == PLACE or plan["observes"] == HEIGHT)
+    fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf, firm)
+    if was_excluded:
+        hypothesis["standing"]["penalty"] += span_of(reading) * price_of_exclusion(
+            plan, source, vouched
+        )
+    elif not health["stale"]:
+        _weigh(hypothesis["standing"], plan, source, reading, informative)
     count(status, fused, ins["time"])
     status["motion"] = rows["motion"]
     if fused:
@@ -62,6 +80,15 @@ def apply_source(
 
 
 @kernel
+def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record) -> None:
+    if plan["instance"] == 0 and plan["observes"] == PLACE:
+        add_fix(check, reading)
+    elif plan["instance"] == 0 and plan["observes"] == EARTH_VELOCITY:
+        add_velocity(check, reading)
+        noise["excess"] = _EXCESS * max(check["excess_variance"], 0.0)
+
+
+@kernel
 def _has_rows(rows: Record) -> bool:
     found = False
     for row in range(MAX_ROWS):
@@ -71,23 +98,12 @@ def _has_rows(rows: Record) -> bool:
 
 @kernel
 def _weigh(
-    hypothesis: Record,
-    plan: Record,
-    source: Record,
-    reading: Record,
-    was_excluded: bool,
-    informative: bool,
+    standing: Record, plan: Record, source: Record, reading: Record, informative: bool
 ) -> None:
-    """A hypothesis pays for a source that it uses by the misfit, and otherwise by the time."""
-    standing, scene = hypothesis["standing"], hypothesis["scene"]
-    status, health, span = source["status"], source["health"], span_of(reading)
-    if health["stale"]:
-        return
-    if was_excluded:
-        vouched = scene["speed_measured"] if plan["observes"] == PLACE else scene["aided"]
-        standing["penalty"] += span * price_of_exclusion(plan, source, vouched or scene["at_rest"])
-        return
-    if health["excluded"]:
+    """A hypothesis pays for a source that it uses by the misfit, and once for giving it up."""
+    status = source["status"]
+    if source["health"]["excluded"]:
         standing["penalty"] += FAULT_ONSET
     if plan["evidence"] > 0 and (informative or status["test_ratio"] > 1):
-        add_surprise(status, plan["gate"], plan["evidence"] * min(span / _FRESH_EVIDENCE_S, 1.0))
+        fresh = min(span_of(reading) / _FRESH_EVIDENCE_S, 1.0)
+        add_surprise(status, plan["gate"], plan["evidence"] * fresh)

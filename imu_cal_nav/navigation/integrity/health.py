@@ -144,12 +144,12 @@ def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record
 
 
 @kernel
-def _judge_excluded(health: Record, status: Record, reading: Record) -> None:
+def _judge_excluded(health: Record, status: Record, reading: Record, firm: bool) -> None:
     fault, size = health["fault"], _note_size(health["fault"], status, reading)
     if fault["cause"] == MISLED:
         mended = reading["time"] - fault["start"] > _LEAST_BLAMED_S
     else:
-        mended = size < _MENDED * fault["largest"]
+        mended = size < _MENDED * fault["largest"] or not firm
     if mended and status["sigmas"] < _AGREEMENT:
         health["agreeing_s"] += min(span_of(reading), _AGREEING_S / 2)
     else:
@@ -159,10 +159,13 @@ def _judge_excluded(health: Record, status: Record, reading: Record) -> None:
 
 
 @kernel
-def judge(health: Record, status: Record, rows: Record, reading: Record, doubted: bool) -> bool:
+def judge(
+    health: Record, status: Record, rows: Record, reading: Record, doubted: bool, firm: bool
+) -> bool:
     """Say whether a measurement that has been compared is to be fused.
 
-    A source that is not `doubted` is never excluded for its own rejections.
+    A source that is not `doubted` is never excluded for its own rejections. Unless the estimate
+    is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit.
     """
     _copy(health["last_value"], reading["value"])
     if rows["stale"]:
@@ -175,7 +178,7 @@ def judge(health: Record, status: Record, rows: Record, reading: Record, doubted
         readmit(health, True)
         status["streak"] = 0
     if health["excluded"]:
-        _judge_excluded(health, status, reading)
+        _judge_excluded(health, status, reading, firm)
         return not health["excluded"]
     if not doubted:
         return bool(status["test_ratio"] <= 1)

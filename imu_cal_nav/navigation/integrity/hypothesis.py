@@ -10,6 +10,7 @@ from imu_cal_nav.navigation.inertial.mechanisation import INERTIAL
 from imu_cal_nav.navigation.integrity.bank import STANDING
 from imu_cal_nav.navigation.integrity.gating import STATUS
 from imu_cal_nav.navigation.integrity.health import HEALTH
+from imu_cal_nav.navigation.integrity.receiver_check import RECEIVER_CHECK
 from imu_cal_nav.navigation.integrity.scene import SCENE
 from imu_cal_nav.navigation.integrity.source_noise import SOURCE_NOISE
 from imu_cal_nav.navigation.records import record_type
@@ -21,6 +22,7 @@ HYPOTHESIS = record_type(
     ("errors", ERRORS),
     ("adaptation", ADAPTATION),
     ("scene", SCENE),
+    ("receiver", RECEIVER_CHECK),
     ("standing", STANDING),
     ("sources", SOURCE, (MAX_SOURCES,)),
     ("own", OWN_RECORDS),

@@ -131,7 +131,8 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
         pending[VELOCITY + 2] += (_SLOPE * velocity) ** 2
         speed = norm(vector_at(member["ins"]["velocity_n"], 0))
         pending[YAW] += min(velocity / (speed + _WRONG_VELOCITY) / _MARGIN, HYPOTHESIS_STD) ** 2
-        if velocity > _MARGIN * _WRONG_VELOCITY and not member["scene"]["speed_measured"]:
+        lost = kind == PLACE and velocity > _MARGIN * _WRONG_VELOCITY
+        if lost and not member["scene"]["speed_measured"]:
             member["scene"]["velocity_known"] = False
             member["adaptation"]["boost"][0] *= _NOISE_RAISE
             member["adaptation"]["boost"][1] *= _NOISE_RAISE
@@ -222,7 +223,7 @@ def start_rivals(
             turned = kind == HEADING and health["fault"]["largest"] > HYPOTHESIS_STD
             if far or turned or gave_heading or (realign and not (misled and confirmed)):
                 spread_headings(bank, layout, slot)
-            crabs = plan["assumption"] and kind == BODY_VELOCITY
+            crabs = plan["assumption"] and kind == BODY_VELOCITY and best["scene"]["aided"]
             if (crabs or (realign and not misled)) and may_face_otherwise:
                 spread_mountings(bank, layout, start_cov, slot, bank.summary["count"])
                 alignment["mounting_tried"] = True

@@ -4,11 +4,13 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import norm, vector_at
+from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
-from imu_cal_nav.navigation.inertial.states import TICK_S, VELOCITY
+from imu_cal_nav.navigation.inertial.kinematics import rate_n
+from imu_cal_nav.navigation.inertial.states import TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
+from imu_cal_nav.navigation.timing.intake import SURGE_S
 
 SCENE = record_type(
     ("placed", "?"),  # a fix has tied the solution to the Earth
@@ -23,6 +25,9 @@ SCENE = record_type(
     ("clearly_moving", "?"),
     ("models_apply", "?"),  # they are linearised about the velocity, so they wait for a rough one
     ("velocity_std",),
+    floats("slow_velocity_n", 2),
+    ("last_moving_time",),
+    ("last_telling_time",),  # of motion that stood out from the velocity's own noise
     ("delay_variance",),  # of GNSS velocity
     ("rest_height",),
     ("climbed",),  # the furthest that it has been above or below that; infinite if it never rested
@@ -33,6 +38,10 @@ AIDED_WITHIN_S = 2.5
 _HEARD_WITHIN_S = 1.0  # for a sensor of speed
 _HEIGHT_WITHIN_S = 3.0
 _ROUGH_STD, _ROUGH_SHARE = 1.0, 0.2  # m/s, or of the speed
+_MOVING_SIGMAS, _TELLING_SIGMAS = 1.0, 4.0  # of the velocity
+_LEAST_TELLING, _ALWAYS_TELLING = 0.1, 2.0  # m/s
+_MOVING_S = 4.0
+_SURE_YAW_STD = math.radians(3.0)  # noise cannot seem to add to this
 _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to the second
 
 
@@ -61,6 +70,35 @@ def note_velocity_known(scene: Record, ins: Record, cov: Floats) -> None:
     scene["velocity_known"] |= (
         max(cov[VELOCITY, VELOCITY], cov[VELOCITY + 1, VELOCITY + 1]) < rough**2
     )
+
+
+@kernel
+def note_telling_motion(
+    scene: Record, ins: Record, layout: Record, tick: Record, wheeled: bool
+) -> None:
+    """Note motion that could show the heading. Less than this is as likely the receiver's error."""
+    velocity, slow = ins["velocity_n"], scene["slow_velocity_n"]
+    weight = TICK_S / SURGE_S if scene["velocity_known"] else 1.0
+    for axis in range(2):
+        slow[axis] += weight * (velocity[axis] - slow[axis])
+    change = math.hypot(velocity[0] - slow[0], velocity[1] - slow[1])
+    change += norm(cross(rate_n(ins), vector_at(layout["lever_arm_b"], 0)))
+    felt = tick["time"] - tick["last_manoeuvre_time"] < SURGE_S
+    # A wheeled vehicle shows its heading by its track alone.
+    motion = max(change * felt, math.hypot(velocity[0], velocity[1]) * wheeled)
+    noise = min(_TELLING_SIGMAS * scene["velocity_std"], _ALWAYS_TELLING)
+    if scene["velocity_known"] and motion > _MOVING_SIGMAS * scene["velocity_std"]:
+        scene["last_moving_time"] = ins["time"]
+    if scene["said_moving"] or (scene["velocity_known"] and motion > max(noise, _LEAST_TELLING)):
+        scene["last_telling_time"] = tick["time"]
+
+
+@kernel
+def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) -> bool:
+    """Say whether level forces are manoeuvres. Otherwise noise would seem to show the heading."""
+    moving = time - scene["last_moving_time"] < _MOVING_S
+    sure = scene["aligned"] and (cov[YAW, YAW] < _SURE_YAW_STD**2 or not scene["aided"])
+    return bool(telling or moving or sure or not scene["placed"])
 
 
 @kernel

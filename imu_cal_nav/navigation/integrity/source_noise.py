@@ -20,6 +20,7 @@ SOURCE_NOISE = record_type(
     floats("wanted", MAX_ROWS),  # variance of the slow part, by the last reading
     floats("modelled", MAX_ROWS),  # and as its state has it
     ("slow_s",),
+    ("excess",),  # variance of a slow error that a check outside the filter has found
     # The innovations over their variances, summed with the filter's own memory, and its variance.
     floats("pull", MAX_ROWS),
     floats("pull_variance", MAX_ROWS),
@@ -36,6 +37,7 @@ _LARGEST_WANDER = 40.0
 _LEAST_WANDER = 1.0
 _UNVOUCHED_WANDER = 1.0
 _VW = 1.0
+_SMOOTH_FIX_STD = 10.0
 _LEAST_UNSTATED_WANDER = 0.002  # of the default variance: 11 cm, as RTK is not told from smoothing
 _UNSTATED_SLOWER = 5.0  # only the error's steps are seen, so its size is taken to be large for them
 _UNSTATED_WHITE_SHARE = 0.01  # at first: most of a receiver's error is slow
@@ -65,6 +67,7 @@ def note_quality(noise: Record, plan: Record, reading: Record) -> None:
         noise["white_share"][row] += _SHARE_RATE * (white - noise["white_share"][row])
         slow_share = max(1 - noise["white_share"][row] / _ALL_WHITE, _LEAST_SLOW_SHARE)
         noise["wanted"][row] = reading["std"][row] ** 2 * slow_share * noise["wander"][row]
+        noise["wanted"][row] += noise["excess"]
 
 
 @kernel
@@ -129,6 +132,8 @@ def learn_noise(
     """
     stated = reading["std_stated"]
     least = plan["least_factor"] if stated else plan["least_unstated_factor"]
+    if plan["observes"] == PLACE or plan["observes"] == HEIGHT:
+        least = min(least, (_SMOOTH_FIX_STD / reading["std"][0]) ** 2)
     for row in range(plan["rows"]):
         if rows["stated"][row] == 0:
             continue
