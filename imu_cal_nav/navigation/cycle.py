@@ -19,6 +19,7 @@ from imu_cal_nav.navigation.inertial.process_noise import (
 )
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.alignment import (
+    challenge_heading,
     motion_is_telling,
     mounting_is_in_doubt,
     note_heading,
@@ -27,10 +28,19 @@ from imu_cal_nav.navigation.integrity.alignment import (
     spread_headings,
     spread_mountings,
 )
-from imu_cal_nav.navigation.integrity.bank import NOBODY, Bank, promote, sum_up, take_evidence, thin
+from imu_cal_nav.navigation.integrity.bank import (
+    NOBODY,
+    SPARE,
+    Bank,
+    promote,
+    sum_up,
+    take_evidence,
+    thin,
+)
 from imu_cal_nav.navigation.integrity.driver import apply_source
+from imu_cal_nav.navigation.integrity.heading_check import add_acceleration
 from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
-from imu_cal_nav.navigation.integrity.recovery import note_takeover, start_rivals
+from imu_cal_nav.navigation.integrity.recovery import keep_counts, note_takeover, start_rivals
 from imu_cal_nav.navigation.integrity.scene import (
     note_telling_motion,
     note_velocity_known,
@@ -58,7 +68,10 @@ def run_tick(memory: Memory, number: int) -> None:
     if broken or number <= SETTLE_TICKS:
         recovery["resets"] += broken
         sample = memory.samples[(tick["end_sample"] - 1) % len(memory.samples)]
+        bank.members[SPARE] = bank.members[0]
         start_bank(bank, alignment, constants, memory.start_cov, tick, sample)
+        for index in range(len(plans) * broken):
+            keep_counts(bank.members[0]["sources"][index], bank.members[SPARE]["sources"][index])
     for index in range(summary["count"]):
         close_tick(bank.members[index]["ins"], tick)
     first, end = _prepare_bank(memory, bank, number)
@@ -86,6 +99,7 @@ def run_tick(memory: Memory, number: int) -> None:
     note_takeover(bank, recovery, plans)
     start_rivals(bank, recovery, alignment, plans, memory.start_cov, constants, tick)
     respread_if_lost(bank, layout, alignment)
+    challenge_heading(bank, layout, alignment)
     thin(bank)
     sum_up(bank)
     note_heading(bank, alignment, telling)
@@ -181,6 +195,7 @@ def _filter(
     layout, tuning = memory.constants[0]["layout"], memory.constants[0]["tuning"]
     rows, assumed = memory.run[0]["rows"], memory.run[0]["assumption"]
     _predict(memory, member, cov, tick, due, telling)
+    add_acceleration(member["heading_check"], ins["past_accel_n"][0], tick["duration"])
     for reading in due:
         plan = plans[reading["source"]]
         informative = telling or plan["observes"] == HEADING

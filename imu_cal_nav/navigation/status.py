@@ -17,7 +17,7 @@ from imu_cal_nav.navigation.settings import FusionSettings
 _CAUSES = {
     health.JUMPED: "it jumped away from the other sensors",
     health.DRIFTED: "it drifted away from the other sensors",
-    health.FROZEN: "it repeats an old value",
+    health.FROZEN: "it repeats an old value or course",
     health.MISLED: "it led the estimate away from the fixes",
 }
 _SUSPECT_REJECTIONS = 2  # in a row: one is an outlier

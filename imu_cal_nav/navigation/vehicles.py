@@ -23,6 +23,7 @@ class Vehicle:
     wheeled: bool = False
     moves_sideways: bool = True
     flies: bool = False
+    drifts: bool = False  # with a current, however quiet its IMU
 
 
 VEHICLE_PRIORS = {
@@ -31,4 +32,5 @@ VEHICLE_PRIORS = {
     "plane": Vehicle(0.2, 0.35, _TONES, flies=True),
     "free": Vehicle(0.3, 0.2, _SHOCKS),
     "omni": Vehicle(0.5, 0.12, _SHOCKS, wheeled=True),
+    "boat": Vehicle(0.5, 0.2, _SHOCKS, drifts=True),
 }

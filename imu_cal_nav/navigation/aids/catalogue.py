@@ -23,6 +23,7 @@ _MODULES = (
     "no_sideslip",
     "rotor_drag",
     "fixed_wing",
+    "afloat",
     "bounded_climb",
 )
 

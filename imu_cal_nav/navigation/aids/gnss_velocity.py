@@ -49,12 +49,12 @@ from imu_cal_nav.navigation.records import Record
 _TOP_SPEED = 1e4  # m/s
 _USELESS_STD = 100.0  # m/s
 _LEAST_STD = 0.01  # m/s
-_SMOOTHING_S = 0.05  # receivers smooth their velocity, which costs most in hard acceleration
+_SMOOTHING_S = 0.1  # receivers smooth their velocity, which costs most in hard acceleration
 _REVEALING_ACCEL = 0.3  # m/s²: less is mostly noise, and would teach a false delay
 _HOLDING_SPEED = 2.0  # m/s: receivers hold their last course only below about this
 _STANDING_SPEED = 0.25  # m/s: a receiver at rest reads up to this
-_ERROR_S = 2.0  # correlation time of its error
-_LEAST_WHITE = 0.04
+_ERROR_S = 5.0  # correlation time of its error
+_LEAST_WHITE = 0.04  # of the stated variance
 _SAME_COURSE = 1e-3  # m/s across the last course, which rounding explains
 
 

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
 from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import MagneticSeries
+from imu_cal_nav.core.samples import Floats, MagneticSeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
     cross,
@@ -41,6 +43,7 @@ _EARTH_FIELD = 50e-6  # T
 _WEAKEST, _STRONGEST = 0.1, 10.0
 _DEFAULT_STD, _LEAST_STD = 0.03, 0.001
 _FIELD_STD, _HARD_IRON_STD, _WALK = 0.3, 0.05, 3e-4
+_LEAST_HARD_IRON_STD = 0.005  # a calibration ages, with temperature and with the load
 _HARD_IRON_REOPEN = 0.3  # a motor or a load has changed
 
 
@@ -49,11 +52,21 @@ class MagnetometerSettings(Settings):
     use_magnetometer: bool = setting(bool, False, "Use the magnetic field, in the IMU's axes.")
 
 
+def _hard_iron_std(setup: Setup) -> Floats:
+    """Return how much hard iron the profile's calibration may have left, on each axis."""
+    calibration = setup.profile and setup.profile.magnetometer
+    if not calibration or calibration.offset_std is None:
+        return np.full(3, _HARD_IRON_STD)
+    left = max(calibration.offset_std * calibration.strength / _EARTH_FIELD, _LEAST_HARD_IRON_STD)
+    uncorrected = np.zeros(3) if calibration.vertical is None else calibration.vertical
+    return np.hypot(left, _HARD_IRON_STD * uncorrected)
+
+
 def _configure(setup: Setup) -> None:
     own = setup.own
     own["at_declination"] = add_declination(setup)
     own["at_field"] = setup.add_states([_FIELD_STD] * 2, walk=_WALK)  # level, then upward
-    own["at_hard_iron"] = setup.add_states([_HARD_IRON_STD] * 3, _HARD_IRON_REOPEN, walk=_WALK)
+    own["at_hard_iron"] = setup.add_states(_hard_iron_std(setup), _HARD_IRON_REOPEN, walk=_WALK)
     setup.set_std(_DEFAULT_STD, _LEAST_STD)
 
 

@@ -37,13 +37,13 @@ from imu_cal_nav.navigation.records import Record, record_type
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 _LEAST_STD = 0.015  # m/s
-_MISFIT_TICKS = 2.0
+_MISFIT_TICKS = 8.0  # the body sways on its springs for about this long
 # How the misfit follows the motion. One factor on all of it is learnt.
-_SLIP_AT_REST = 0.005  # m/s
+_SLIP_AT_REST = 0.007  # m/s
 _SLIP_ANGLE = 0.005  # rad
 _TURN_SLIP = 0.1  # m, by which the turning point wanders
-_CORNERING_SLIP = 0.002  # rad per m/s² of lateral acceleration
-_ROCKING_ARM, _ROUGHEST = 0.5, 0.2  # m above the axis of roll, and rad/s of rocking
+_CORNERING_SLIP = 0.0005  # rad per m/s² of lateral acceleration
+_ROCKING_ARM, _ROUGHEST = 1.5, 0.2  # m above the axis of roll, and rad/s of rocking
 _ANGLE_STD, _ANGLE_WALK, _ANGLE_REOPEN = 0.1, 2.5e-4, 0.1  # rad, and rad/√s
 _SET_ANGLE_STD = 0.03  # rad: a mounting that was measured is off by less
 _COMPLIANCE_STD = 0.003  # rad per m/s²

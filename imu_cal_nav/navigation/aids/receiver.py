@@ -42,8 +42,7 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
 FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
-_LEAST_WHITE = 0.25
-_VELOCITY_DELAY_RATIO = 1.0
+_LEAST_WHITE = 0.25  # of the stated variance
 _DELAY_WALK = 0.002  # s/√s
 _STATUS_UNKNOWN = -2
 _POLE = 89.99  # °: east and north mean nothing closer to it
@@ -100,7 +99,7 @@ def add_receiver_states(setup: Setup) -> None:
         setup.add_states([lever_arm_std] * 3, shared="lever_arm", in_body=True)
     if settings.gnss_delay_std:
         setup.add_states(
-            np.multiply(settings.gnss_delay_std, [1, _VELOCITY_DELAY_RATIO]),
+            [settings.gnss_delay_std] * 2,
             walk=[_DELAY_WALK, 0.0],
             shared="delay",
         )

@@ -142,7 +142,7 @@ AID = Aid(
         ("moving_vibration",),
     ),
     settings=RestSettings,
-    enabled=lambda settings: settings.use_rest_updates,
+    enabled=lambda s: s.use_rest_updates and not VEHICLE_PRIORS[s.vehicle].drifts,
     configure=_configure,
     assumption=True,
     observes=BODY_VELOCITY,

@@ -16,6 +16,7 @@ from imu_cal_nav.navigation.aids.declaration import (
 )
 from imu_cal_nav.navigation.aids.rest import AGREEMENT, linearise_zero_rate
 from imu_cal_nav.navigation.records import Record
+from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 _QUIET_RATE, _QUIET_FORCE = 0.003, 0.02  # rad/s and m/s², between means of one tick
 _FASTEST = 3.0  # m/s: a vehicle in a steady bend can be as quiet
@@ -35,7 +36,7 @@ AID = Aid(
     description="Zero rate while the IMU is dead quiet and the heading is not found.",
     rows=("x (°/s)", "y (°/s)", "z (°/s)"),
     linearise=_linearise,
-    enabled=lambda settings: settings.use_rest_updates,
+    enabled=lambda s: s.use_rest_updates and not VEHICLE_PRIORS[s.vehicle].drifts,
     assumption=True,
     evidence=0.0,
     patience_s=math.inf,

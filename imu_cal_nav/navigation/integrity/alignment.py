@@ -16,8 +16,9 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
 from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up
-from imu_cal_nav.navigation.inertial.states import POSITION, TICK_S, YAW
+from imu_cal_nav.navigation.inertial.states import ATTITUDE, GYRO_BIAS, POSITION, TICK_S, YAW
 from imu_cal_nav.navigation.integrity.bank import CAPACITY, Bank, fork
+from imu_cal_nav.navigation.integrity.heading_check import contradicts_yaw, forget_pairs
 from imu_cal_nav.navigation.records import Record, record_type
 
 HEADINGS, MOUNTINGS = 8, 4
@@ -42,7 +43,8 @@ VEHICLE = record_type(
 
 _FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
-_CONFIRMED_S = 10.0
+_CONFIRMED_S = 10.0  # of telling motion
+_SEARCH_TILT = math.radians(1.0)  # that a search for the heading may leave
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
@@ -85,6 +87,7 @@ def spread_headings(bank: Bank, layout: Record, index: int) -> None:
     _loosen_position(member, layout)
     member["standing"]["breaks"] += 1
     member["standing"]["reverse_penalty"] = 0.0
+    forget_pairs(member["heading_check"])
     for turn in range(1, HEADINGS if room else 1):
         slot = fork(bank, index)
         angle = 2 * math.pi * turn / HEADINGS
@@ -158,11 +161,42 @@ def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
 
 
 @kernel
+def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
+    """Search again if the independent check contradicts the yaw. The old one may still win."""
+    check, room = bank.members[0]["heading_check"], bank.summary["count"] + HEADINGS < CAPACITY
+    if not alignment["aligned"]:
+        forget_pairs(check)
+    elif room and contradicts_yaw(check, bank.covs[0, YAW, YAW]):
+        forget_pairs(check)
+        alignment["confirmed_s"] = 0.0
+        spread_headings(bank, layout, fork(bank, 0))
+
+
+@kernel
+def _doubt_the_search(member: Record) -> None:
+    """A filter that began with a wrong yaw has put some of that into its tilt and its biases."""
+    pending, state, scene = (
+        member["errors"]["pending_variance"],
+        member["ins"]["state"],
+        member["scene"],
+    )
+    if scene["speed_measured"] or scene["at_rest"]:
+        return
+    for axis in range(2):
+        pending[ATTITUDE + axis] += _SEARCH_TILT**2
+    for axis in range(6):
+        pending[GYRO_BIAS + axis] += (state[GYRO_BIAS + axis] - scene["rest_bias"][axis]) ** 2
+
+
+@kernel
 def note_heading(bank: Bank, alignment: Record, telling: bool) -> None:
     """Decide whether the heading counts as found."""
     limit = _LOST_STD if alignment["aligned"] else _FOUND_STD
     found = bank.summary["heading_variance"] < limit**2
-    alignment["aligned"] = found and not alignment["yaw_arbitrary"]
+    found = found and not alignment["yaw_arbitrary"]
+    for index in range(bank.summary["count"] if found and not alignment["aligned"] else 0):
+        _doubt_the_search(bank.members[index])
+    alignment["aligned"] = found
     scene = bank.members[0]["scene"]
     if alignment["aligned"] and telling and scene["aided"] and not scene["at_rest"]:
         alignment["confirmed_s"] += TICK_S

@@ -15,13 +15,13 @@ from imu_cal_nav.navigation.aids.declaration import (
 from imu_cal_nav.navigation.aids.dispatch import linearise
 from imu_cal_nav.navigation.inertial.kalman import AT_REST, MAX_ROWS, begin, update
 from imu_cal_nav.navigation.integrity.gating import SOFT_LIMIT, add_surprise, compare, count
+from imu_cal_nav.navigation.integrity.heading_check import add_place
 from imu_cal_nav.navigation.integrity.health import judge, span_of
-from imu_cal_nav.navigation.integrity.receiver_check import add_fix, add_velocity
+from imu_cal_nav.navigation.integrity.receiver_check import add_fix, add_velocity, velocity_distrust
 from imu_cal_nav.navigation.integrity.recovery import FAULT_ONSET, price_of_exclusion
 from imu_cal_nav.navigation.integrity.source_noise import apply_noise, learn_misfit, learn_noise
 from imu_cal_nav.navigation.records import Record
 
-_EXCESS = 1.0
 _FRESH_EVIDENCE_S = 0.5  # readings closer than this share their errors, and so their say
 
 
@@ -65,6 +65,9 @@ def apply_source(
     count(status, fused, ins["time"])
     status["motion"] = rows["motion"]
     if fused:
+        if plan["observes"] == PLACE and plan["instance"] == 0:
+            place = reading["value"]
+            add_place(hypothesis["heading_check"], place[0], place[1], reading["time"])
         update(rows, errors, cov, max(1.0, status["sigmas"] / SOFT_LIMIT) ** 2)
         if rows["motion"] == AT_REST:
             scene["at_rest"], scene["models_apply"] = True, False
@@ -85,7 +88,7 @@ def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record)
         add_fix(check, reading)
     elif plan["instance"] == 0 and plan["observes"] == EARTH_VELOCITY:
         add_velocity(check, reading)
-        noise["excess"] = _EXCESS * max(check["excess_variance"], 0.0)
+        noise["excess"] = velocity_distrust(check, reading)
 
 
 @kernel

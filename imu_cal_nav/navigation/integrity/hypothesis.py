@@ -9,6 +9,7 @@ from imu_cal_nav.navigation.inertial.kalman import ERRORS
 from imu_cal_nav.navigation.inertial.mechanisation import INERTIAL
 from imu_cal_nav.navigation.integrity.bank import STANDING
 from imu_cal_nav.navigation.integrity.gating import STATUS
+from imu_cal_nav.navigation.integrity.heading_check import HEADING_CHECK
 from imu_cal_nav.navigation.integrity.health import HEALTH
 from imu_cal_nav.navigation.integrity.receiver_check import RECEIVER_CHECK
 from imu_cal_nav.navigation.integrity.scene import SCENE
@@ -23,6 +24,7 @@ HYPOTHESIS = record_type(
     ("adaptation", ADAPTATION),
     ("scene", SCENE),
     ("receiver", RECEIVER_CHECK),
+    ("heading_check", HEADING_CHECK),
     ("standing", STANDING),
     ("sources", SOURCE, (MAX_SOURCES,)),
     ("own", OWN_RECORDS),

@@ -24,10 +24,11 @@ RECEIVER_CHECK = record_type(
     ("excess_variance",),  # (m/s)², per axis
 )
 
-_WINDOW_S = 2.0
+_WINDOW_S = 2.0  # long enough for a wrong velocity to outgrow the scatter of fixes
 _LONGEST_STEP_S = 1.5  # between velocities or fixes, that can still be compared
 _MEMORY_WINDOWS = 15.0
-_STEP_WEIGHT = 0.05
+_STEP_WEIGHT = 0.05  # of one fix
+_USELESS_VARIANCE = 3.0**2  # (m/s)²: by then the fixes alone say more
 _OUTLIER, _LEAST_VARIANCE = 9.0, 0.1**2  # a jump of the fixes counts no more than this many times
 
 
@@ -73,3 +74,14 @@ def add_fix(check: Record, fix: Record) -> None:
         excess = min(seen, _OUTLIER * usual) - explained
         check["excess_variance"] += (excess - check["excess_variance"]) / check["windows"]
         check["window_s"] = check["apart"][0] = check["apart"][1] = 0.0
+
+
+@kernel
+def velocity_distrust(check: Record, reading: Record) -> float:
+    """Return the variance to add to the velocity's slow error.
+
+    One that is worse than it states is no Doppler reading but a filter's, made of the same fixes.
+    It then adds little to them, and loses its weight faster than its error grows.
+    """
+    excess = max(check["excess_variance"], 0.0)
+    return min(excess * max(excess / reading["std"][0] ** 2, 1.0), _USELESS_VARIANCE)

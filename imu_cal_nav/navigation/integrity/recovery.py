@@ -75,9 +75,9 @@ def price_of_exclusion(plan: Record, source: Record, vouched: bool) -> float:
     """Return what a second without a source costs. It is more if nothing else contradicts it."""
     contradicted = source["status"]["test_ratio"] > 1 or plan["observes"] != PLACE
     cause, price = source["health"]["fault"]["cause"], _PATIENCE / plan["patience_s"]
-    if cause != FROZEN and not (vouched and contradicted):
-        return price * _UNVOUCHED_HASTE
     wandered = plan["observes"] == PLACE and (cause == DRIFTED or source["health"]["rivals"] > 1)
+    if cause != FROZEN and not (vouched and contradicted):
+        price *= _UNVOUCHED_HASTE
     return price * (_DRIFT_HASTE if wandered else 1.0)
 
 
@@ -244,3 +244,12 @@ def note_takeover(bank: Bank, recovery: Record, plans: Record) -> None:
         for index in range(bank.summary["count"]):
             if bank.members[index]["standing"]["trusts"] == trusts:
                 bank.members[index]["standing"]["trusts"] = NOBODY
+
+
+@kernel
+def keep_counts(source: Record, old: Record) -> None:
+    """Carry a source's counters over to a filter that starts from nothing."""
+    status, health = source["status"], source["health"]
+    status["fused"], status["rejected"] = old["status"]["fused"], old["status"]["rejected"]
+    health["faults"], health["faulty_s"] = old["health"]["faults"], old["health"]["faulty_s"]
+    health["longest_fault"] = old["health"]["longest_fault"]

@@ -8,7 +8,7 @@ from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
-from imu_cal_nav.navigation.inertial.states import TICK_S, VELOCITY, YAW
+from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.navigation.timing.intake import SURGE_S
 
@@ -30,6 +30,7 @@ SCENE = record_type(
     ("last_telling_time",),  # of motion that stood out from the velocity's own noise
     ("delay_variance",),  # of GNSS velocity
     ("rest_height",),
+    floats("rest_bias", 6),
     ("climbed",),  # the furthest that it has been above or below that; infinite if it never rested
     floats("bench_rate_variance", 3),  # of the gyro's mean over a tick
 )
@@ -112,6 +113,8 @@ def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise
     scene["models_apply"] = scene["velocity_known"] or scene["speed_measured"]
     if scene["at_rest"]:
         scene["rest_height"], scene["climbed"] = ins["place"][2], 0.0
+        for axis in range(6):
+            scene["rest_bias"][axis] = ins["state"][GYRO_BIAS + axis]
     scene["climbed"] = max(scene["climbed"], abs(ins["place"][2] - scene["rest_height"]))
     delay = layout["at_delay"]
     if delay < len(cov):

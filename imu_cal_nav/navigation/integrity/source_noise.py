@@ -29,15 +29,11 @@ SOURCE_NOISE = record_type(
 
 _LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this
 _PRIOR_INFORMATION = 2.0  # as many readings: it bounds the first steps
-_MEMORY_READINGS = 40.0
+_MEMORY_READINGS = 40.0  # enough to know a variance to a quarter
 _MISFIT_RATE = 0.01  # per tick
 _SHARE_RATE, _LARGEST_SHARE = 0.02, 1.5  # per reading
 _ALL_WHITE, _LEAST_SLOW_SHARE = 0.7, 0.005  # the learnt share is noisy, so near 1 counts as 1
-_LARGEST_WANDER = 40.0
-_LEAST_WANDER = 1.0
-_UNVOUCHED_WANDER = 1.0
-_VW = 1.0
-_SMOOTH_FIX_STD = 10.0
+_LARGEST_WANDER = 40.0  # a receiver that states 1 m may be 6 m off
 _LEAST_UNSTATED_WANDER = 0.002  # of the default variance: 11 cm, as RTK is not told from smoothing
 _UNSTATED_SLOWER = 5.0  # only the error's steps are seen, so its size is taken to be large for them
 _UNSTATED_WHITE_SHARE = 0.01  # at first: most of a receiver's error is slow
@@ -132,8 +128,6 @@ def learn_noise(
     """
     stated = reading["std_stated"]
     least = plan["least_factor"] if stated else plan["least_unstated_factor"]
-    if plan["observes"] == PLACE or plan["observes"] == HEIGHT:
-        least = min(least, (_SMOOTH_FIX_STD / reading["std"][0]) ** 2)
     for row in range(plan["rows"]):
         if rows["stated"][row] == 0:
             continue
@@ -160,10 +154,6 @@ def learn_noise(
             )
             share = min(driving * variance, 1.0)
             step = _learning_step(noise["information"][1], row, share, pull**2 / variance)
-            most = (
-                _LARGEST_WANDER
-                if vouched
-                else max(noise["wander"][row], _UNVOUCHED_WANDER if plan["observes"] != 3 else _VW)
-            )
-            lowest = _LEAST_WANDER if _is_sized(plan, reading) else _LEAST_UNSTATED_WANDER
+            most = _LARGEST_WANDER if vouched else max(noise["wander"][row], 1.0)
+            lowest = 1.0 if _is_sized(plan, reading) else _LEAST_UNSTATED_WANDER
             noise["wander"][row] = max(min(noise["wander"][row] * step, most), lowest)
