@@ -19,7 +19,7 @@ from imu_cal_nav.simulation.simulator import Simulation
 
 _MARK = "truth.yaml"  # by which a folder is known to hold a simulation
 _BAGS = {"sqlite3": "bag", "mcap": "bag.mcap"}
-_TABLES = ("imu", "gnss", "wheel", "heading", "pressure", "magnetic", "truth")
+_TABLES = ("imu", "gnss", "wheel", "heading", "pressure", "magnetic", "odometry", "truth")
 _NAMES = (_MARK, "true_profile.yaml", *_BAGS.values(), *(f"{name}.csv" for name in _TABLES))
 
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Scenario:
-    """A function of `vehicles` or `bench`, and how it is usually recorded."""
+    """A function of `vehicles`, `ground_robot` or `bench`, and how it is usually recorded."""
 
     name: str
     summary: str
@@ -20,9 +20,10 @@ class Scenario:
 
     def motion(self, duration_s: float, seed: int, origin: "Origin") -> "Motion":
         """Make the motion."""
-        from imu_cal_nav.simulation import bench, vehicles
+        from imu_cal_nav.simulation import bench, ground_robot, vehicles
 
-        return getattr(bench if self.on_bench else vehicles, self.name)(duration_s, seed, origin)
+        module = bench if self.on_bench else ground_robot if self.name == "mower" else vehicles
+        return getattr(module, self.name)(duration_s, seed, origin)
 
 
 SCENARIOS = {
@@ -31,6 +32,7 @@ SCENARIOS = {
         Scenario("car", "20 s at rest, then bends, corners, stops and hills", 300),
         Scenario("multirotor", "10 s at rest, then legs and hovers in wind", 300),
         Scenario("plane", "turns, climbs and descents at 20 m/s in wind", 300),
+        Scenario("mower", "10 s at rest, then rows, half turns and reverses at 0.6 m/s", 300),
         Scenario("rest", "level and still", 600, on_bench=True),
         Scenario("poses", "turned by hand", 240, on_bench=True, uncalibrated=True, shortest_s=30),
         Scenario(

@@ -7,7 +7,10 @@ from imu_cal_nav.core.settings import Settings, setting
 
 Triple = tuple[float, float, float]
 
-AIDS = ("wheel_speed", "heading", "magnetic_field", "pressure", "orientation")
+AIDS = (
+    *("wheel_speed", "heading", "magnetic_field", "pressure", "orientation"),
+    *("wheel_yaw_rate", "wheel_side_speed", "odometry"),
+)
 
 
 def _amount(default: float, description: str, unit: str, high: float) -> Any:
@@ -50,3 +53,5 @@ class Sensors(Settings):
     wheel_scale_error: float = setting(
         float, 0.0, "fraction by which wheel speed reads high", low=-0.5, high=0.5
     )
+    wheel_skid: float = _amount(0.0, "fraction by which the wheels' yaw rate reads high", "", 1)
+    wheel_encoders: bool = setting(bool, False, "wheels read exactly 0 while they stand")

@@ -80,8 +80,7 @@ class Simulation:
             self._imu_chunks,
             imu_count_hint=self.imu_count,
             **self._gnss(),
-            **slow,  # type: ignore[arg-type]
-        )
+        ).with_series(slow)
 
     def truth(self, stamp_ns: Stamps | None = None) -> Trajectory:
         """Return the true motion of base_link at increasing stamps; by default, the IMU's."""
@@ -156,8 +155,10 @@ class Simulation:
     def _aid(self, name: str) -> Series:
         rng = np.random.default_rng([self.seed, 13, *name.encode()])
         rate, rot_bs = self.sensors.aid_rate, self._mounting.as_matrix()
-        parts = []
-        for stamp_ns in _pieces(stamps(np.arange(self._count(rate)) / rate)):
+        t, parts = np.arange(self._count(rate)) / rate, []
+        if name == "odometry":
+            return aids.other_odometry(stamps(t), self.motion, t, self.sensors, rng)
+        for stamp_ns in _pieces(stamps(t)):
             base = point_state(self.motion, seconds(stamp_ns))
             parts.append(aids.slow_aid(name, stamp_ns, base, rot_bs, self.sensors, rng))
         return concatenate(parts)
