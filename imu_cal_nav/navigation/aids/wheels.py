@@ -9,6 +9,7 @@ from imu_cal_nav.core.channels import Message, Topic
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
+    cross,
     dot,
     rotate,
     scaled,
@@ -27,6 +28,8 @@ from imu_cal_nav.navigation.inertial.kinematics import (
     add_axle_slopes,
     axle_velocity_b,
     mean_attitude,
+    rate_b,
+    velocity_b,
 )
 from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
@@ -130,6 +133,8 @@ def linearise_speed(own: Record, given: Given, reading: Record, rows: Record, ax
     """Fill in the speed along one axis of base_link."""
     ins, along = given.ins, unit(axis)
     accel = dot(rotate(mean_attitude(ins), along), vector_at(ins["past_accel_n"][0], 0))
+    # The axis turns with the body, so a steady bend changes no speed along it.
+    accel -= cross(rate_b(ins), velocity_b(ins, given.layout))[axis]
     since_middle = reading["time"] - ins["time"] + ins["past_duration"][0] / 2
     speed = axle_velocity_b(ins, given.layout)[axis] + accel * since_middle
     scale = 1 + ins["state"][own["at_scale"]]
