@@ -130,6 +130,8 @@ def _output_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
         slopes[axis, VELOCITY + axis] = lead
         put_vector(slopes[axis], ATTITUDE, cross(offset_n, along))
         put_vector(slopes[VELOCITY + axis], ATTITUDE, cross(cross(rate, offset_n), along))
+        by_bias_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), cross(along, offset_n))
+        put_vector(slopes[VELOCITY + axis], GYRO_BIAS, by_bias_s)
         if layout["output_follows_antenna"] and at_lever_arm < size:
             put_vector(slopes[axis], at_lever_arm, rotate(inverse(quat_nb), along))
             swing = rotate(inverse(quat_nb), cross(along, rate))
