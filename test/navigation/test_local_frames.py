@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from linearising import Rig
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.geometry import wgs84
@@ -19,6 +20,7 @@ from imu_cal_nav.navigation.frames.local_frames import (
     LocalFrames,
 )
 from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.frames.odom import ODOM, reckon
 
 DATUM = Datum(48.0, 11.0, 500.0)
 SPEED, TURN_RATE, STEP_NS = 2.0, 0.2, 20_000_000
@@ -50,15 +52,17 @@ def circling(t, error=(0.0, 0.0, 0.0)):
     return row(DATUM.to_geodetic(x, y, 0.0), (0, 0, yaw), (SPEED, 0, 0), (0, 0, TURN_RATE))
 
 
-def frames_at(datum, planar=False):
-    frames = LocalFrames(planar)
-    frames.datum = datum
-    return frames
+class Frames(LocalFrames):
+    """With the records that the engine would keep."""
 
+    def __init__(self, datum, planar=False):
+        super().__init__(planar)
+        self.datum, self.odoms, self.outputs = datum, np.zeros(1, ODOM), np.zeros(1, est.OUTPUT)
+        self.outputs["velocity_known"], self.outputs["velocity_cov_b"] = True, np.eye(3).ravel()
 
-def show(frames, stamp_ns, estimate):
-    frames.advance(stamp_ns, estimate)
-    frames.describe(estimate)
+    def show(self, stamp_ns, estimate):
+        reckon(self.odoms[0], self.outputs[0], estimate, stamp_ns)
+        self.describe(estimate, self.outputs, self.odoms)
 
 
 def rpy_of(pose):
@@ -89,8 +93,8 @@ def test_a_point_off_the_earth_is_nan():
 @given(datums, st.floats(-math.pi, math.pi), st.floats(-math.pi, math.pi))
 def test_100_km_out_a_level_vehicle_is_level_and_moves_the_way_it_points(datum, bearing, yaw):
     place = datum.to_geodetic(1e5 * math.cos(bearing), 1e5 * math.sin(bearing), 0.0)
-    frames = frames_at(datum)
-    show(frames, 0, row(place, (0, 0, yaw)))
+    frames = Frames(datum)
+    frames.show(0, row(place, (0, 0, yaw)))
     here = frames.map_pose.copy()
     ahead = datum.to_map(*Datum(*place).to_geodetic(math.cos(yaw), math.sin(yaw), 0.0))
     assert here[2] == pytest.approx(0, abs=1e-9)
@@ -100,28 +104,55 @@ def test_100_km_out_a_level_vehicle_is_level_and_moves_the_way_it_points(datum, 
     assert math.cos(frames.yaw_from_east(rpy_of(here)[2], *here[:2]) - yaw) == pytest.approx(1)
 
 
-def test_covariances_are_turned_into_the_map_and_the_body():
-    frames = frames_at(DATUM._replace(yaw=math.pi / 2))
-    show(frames, 0, row(DATUM[:3], (math.pi / 2, 0, 0), (1, 2, 3)))
-    pose, twist = frames.in_map[POSE_COV:LINEAR], frames.in_map[TWIST_COV:]
-    assert pose.reshape(6, 6) == pytest.approx(np.diag([4, 1, 9, 4, 1, 9]) * 1e-4)
-    assert twist.reshape(6, 6)[:3, :3] == pytest.approx(np.diag([1, 9, 4]) * 1e-4)
-    assert frames.in_map[LINEAR:ANGULAR] == pytest.approx([1, 2, 3])
+def test_the_covariances_in_map_and_of_the_twist_are_those_of_drawn_errors():
+    rig, rng = Rig(3), np.random.default_rng(0)
+    # Correlated errors, in which 2° of attitude at 12 m/s outweigh the velocity's own.
+    root = np.zeros((rig.size, 9))
+    root[:9] = np.repeat([1.0, 0.04, 0.012], 3)[:, None] * rng.standard_normal((9, 9))
+    datum = Datum(*np.degrees(rig.nominal[0]["ins"]["place"][:2]), 0.0, yaw=1.0)
+
+    def published(error, cov=None):
+        member, frames = rig.nominal.copy(), Frames(datum)
+        rig.correct(member, error)
+        estimate, outputs = rig.output(member, cov=cov)
+        frames.outputs[:] = outputs
+        frames.show(0, estimate)
+        return frames.in_map
+
+    ours = published(np.zeros(rig.size), root @ root.T)
+    draws = rng.standard_normal((60, 9))
+    draws = draws @ np.linalg.inv(np.linalg.cholesky(draws.T @ draws / len(draws))).T  # whitened
+    true = np.array([published(root @ draw) for draw in draws])
+    turned = Rotation.from_quat(true[:, 3:7]) * Rotation.from_quat(ours[3:7]).inv()
+    pose, twist = ours[POSE_COV:LINEAR].reshape(6, 6), ours[TWIST_COV:].reshape(6, 6)
+    for claim, errors in (
+        (pose[:3, :3], true[:, :3] - ours[:3]),
+        (pose[3:, 3:], turned.as_rotvec()),
+        (twist[:3, :3], (true - ours)[:, LINEAR:ANGULAR]),
+    ):
+        assert claim == pytest.approx(errors.T @ errors / len(errors), abs=0.03 * claim.max())
+
+
+def test_the_twist_is_in_base_link():
+    frames = Frames(DATUM._replace(yaw=math.pi / 2))
+    frames.show(0, row(DATUM[:3], (math.pi / 2, 0.3, 1), (1, 2, 3), (0.1, 0.2, 0.3)))
+    for odometry in (frames.in_map, frames.in_odom):
+        assert odometry[LINEAR:TWIST_COV] == pytest.approx([1, 2, 3, 0.1, 0.2, 0.3], abs=1e-4)
 
 
 def test_the_variance_of_the_rates_is_measured():
-    frames, rng = frames_at(DATUM), np.random.default_rng(0)
+    frames, rng = Frames(DATUM), np.random.default_rng(0)
     for index in range(600):
-        show(frames, index * STEP_NS, row(DATUM[:3], rate_b=rng.normal(0, [0.01, 0.02, 0.04])))
+        frames.show(index * STEP_NS, row(DATUM[:3], rate_b=rng.normal(0, [0.01, 0.02, 0.04])))
     assert np.sqrt(frames.in_odom[TWIST_COV + 21 :: 7]) == pytest.approx([0.01, 0.02, 0.04], 0.2)
 
 
 def test_odom_follows_the_motion_through_jumps_of_the_estimate():
-    frames, variances = frames_at(DATUM), []
+    frames, variances = Frames(DATUM), []
     for index in range(500):
         t = index * STEP_NS / 1e9
         error = (3.0, -4.0, 1.0) if t < 4 else (700.0, 50.0, -2.0)
-        show(frames, index * STEP_NS, circling(t, error))
+        frames.show(index * STEP_NS, circling(t, error))
         assert frames.odom_pose == pytest.approx(flat_pose(*on_circle(t)), abs=1e-3)
         assert frames.map_pose[:2] == pytest.approx(np.add(on_circle(t), error)[:2], abs=1e-6)
         variances.append(frames.in_odom[POSE_COV])
@@ -129,29 +160,29 @@ def test_odom_follows_the_motion_through_jumps_of_the_estimate():
 
 
 def test_a_corrected_tilt_reaches_odom_gradually():
-    frames, rolls = frames_at(DATUM), []
+    frames, rolls = Frames(DATUM), []
     for index in range(400):
-        show(frames, index * STEP_NS, row(DATUM[:3], (0.2 if index else 0.0, 0, 1.0)))
+        frames.show(index * STEP_NS, row(DATUM[:3], (0.2 if index else 0.0, 0, 1.0)))
         rolls.append(rpy_of(frames.odom_pose)[0])
     assert np.abs(np.diff(rolls)).max() < 0.005
     assert rolls[-1] == pytest.approx(0.2, abs=1e-3)
 
 
 def test_odom_stands_still_over_a_gap_and_starts_afresh_when_time_goes_back():
-    frames = frames_at(DATUM)
+    frames = Frames(DATUM)
     for index in range(51):
-        show(frames, index * STEP_NS, circling(index / 50))
+        frames.show(index * STEP_NS, circling(index / 50))
     before = frames.odom_pose.copy()
-    show(frames, 10**18, circling(5.0))
+    frames.show(10**18, circling(5.0))
     assert frames.odom_pose == pytest.approx(before)
-    assert not frames.advance(0, circling(3.0))
-    frames.describe(circling(3.0))
+    frames.show(0, circling(3.0))
+    assert frames.odoms[0]["restarts"] == 1
     assert frames.odom_pose == pytest.approx(flat_pose(0, 0, 0))
 
 
 def test_planar_output_keeps_only_x_y_and_yaw():
-    frames = frames_at(DATUM, planar=True)
-    show(frames, 0, row(DATUM.to_geodetic(1, 2, 3), (0.1, 0.3, 0.7), (2, 0, 0), (0.5, 0, 0)))
+    frames = Frames(DATUM, planar=True)
+    frames.show(0, row(DATUM.to_geodetic(1, 2, 3), (0.1, 0.3, 0.7), (2, 0, 0), (0.5, 0, 0)))
     assert frames.map_pose == pytest.approx(flat_pose(1, 2, 0.7), abs=1e-6)
     assert frames.odom_pose == pytest.approx(flat_pose(0, 0, 0))
     twist = [2 * math.cos(0.3), 0, 0, 0, 0, -0.5 * math.sin(0.3)]
@@ -166,13 +197,13 @@ def test_another_nodes_odometry_is_paired_at_its_own_stamp(lateness_s):
         x, y, yaw = on_circle(t)
         return flat_pose(5 - y, x - 7, yaw + math.pi / 2)
 
-    frames = frames_at(DATUM)
+    frames = Frames(DATUM)
     foreign = ForeignOdom(frames)
     for index in range(100):
         t = index / 50
         if index % 5 == 0:
             foreign.add_theirs(round((t - lateness_s) * 1e9), theirs(t - lateness_s))
-        show(frames, index * STEP_NS, circling(t))
+        frames.show(index * STEP_NS, circling(t))
         foreign.add_ours(index * STEP_NS)
     assert foreign.map_to_odom == pytest.approx(flat_pose(7, 5, -math.pi / 2), abs=1e-4)
     assert frames.odom_pose == pytest.approx(theirs(t), abs=1e-3)
