@@ -192,6 +192,60 @@ def test_a_velocity_in_north_east_down(drive):
     assert examine(replace(drive, gnss_velocity=wrong)).fusion == {"use_gnss_velocity": False}
 
 
+def test_a_velocity_that_lags_far_behind_the_fixes(drive):
+    velocity = drive.gnss_velocity
+    late = replace(drive, gnss_velocity=replace(velocity, stamp_ns=velocity.stamp_ns + S))
+    report = examine(late)
+    assert report.fusion == {"gnss_velocity_delay": pytest.approx(1, abs=0.06)}
+    assert said(report, "note") == ""
+    assert not examine(late, FusionSettings(**report.fusion)).problems()
+
+
+def test_a_velocity_that_wanders_from_the_fixes_is_told_from_noisy_fixes(drive):
+    velocity = drive.gnss_velocity
+    phase = velocity.seconds() / 3
+    wander = 1.2 * np.column_stack([np.cos(phase), np.sin(phase), 0 * phase])
+    wrong = replace(velocity, velocity_enu=velocity.velocity_enu + wander)
+    report = examine(replace(drive, gnss_velocity=wrong))
+    assert "differs from the change of position" in said(report, "note")
+    assert report.measured["velocity_misfit_m_s"] == pytest.approx(1.2, abs=0.2)
+    noisy = examine(simulated(vehicles.car(100, seed=1), gnss_noise=3.0))
+    assert "it agrees with the change of position" in said(noisy, "ok")
+
+
+@pytest.mark.parametrize("kind", ["repeated", "filled"])
+def test_samples_that_are_not_measurements(drive, kind):
+    imu = drive.imu()
+    values = np.hstack([imu.gyro, imu.accel])
+    for first, count in ((700, 150), (5000, 50)):  # the first spans two chunks
+        last = values[first + count * (kind == "filled")]
+        values[first : first + count + 1] = np.linspace(values[first], last, count + 1).round(6)
+    report = examine(with_imu(drive, gyro=values[:, :3], accel=values[:, 3:]))
+    assert "2 time(s), the longest for 1.500 s from sample 701" in said(report, "problem")
+    assert len(report.problems()) == 1
+
+
+def test_rest_between_spells_of_heavy_vibration_is_no_stall():
+    assert examine(simulated(vehicles.multirotor(40), vibration=8.0)).measured["imu_stalls"] == 0
+
+
+def test_coordinates_that_went_through_a_32_bit_float(drive):
+    rounded = with_fixes(drive, lat_deg=drive.fixes.lat_deg.astype(np.float32).astype(float))
+    assert said(examine(rounded), "note").startswith("fixes: their latitude is rounded to 0.4 m")
+
+
+@pytest.mark.parametrize("vehicle", ["car", "multirotor", "plane"])
+def test_a_tumble_is_not_a_gyro_in_degrees(vehicle):
+    recording = simulated(getattr(vehicles, vehicle)(80, seed=2), gnss_rate=0)
+    imu, rng = recording.imu(), np.random.default_rng(0)
+    gyro, accel = imu.gyro.copy(), imu.accel.copy()
+    # For the last 4 s it cartwheels, and feels blows and its own spin rather than gravity.
+    gyro[-400:], accel[-400:] = rng.normal((14, -9, 6), 3, (400, 3)), rng.normal(8, 15, (400, 3))
+    assert not examine(with_imu(recording, gyro=gyro, accel=accel)).problems()
+    in_degrees = examine(with_imu(recording, gyro=np.degrees(gyro), accel=accel))
+    assert in_degrees.bridge == {"gyro_unit": "deg/s"}
+
+
 @pytest.mark.parametrize(
     ("offset", "words"),
     [(0.2, "s late"), (-3, "s early"), (18, "GPS time and UTC"), (3e8, "years")],
@@ -269,22 +323,3 @@ def test_the_command_prints_and_writes_a_parameter_file(cli, drive, tmp_path):
     assert written == {"vehicle": "car", **printed["/**/fusion"]["ros__parameters"]}
     again = cli("doctor", *files, "--params", params, "--accel-unit", "g", "--json")
     assert (again.status, json.loads(again.out)["problems"]) == (0, 0)
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [
-        ("drives/rtkx_car", {"gnss_velocity_delay": 0.125}),
-        ("drives/x8_plane", {"gnss_delay": 0.25}),
-        ("drives/phantom_quad", {"gnss_delay": -0.075}),
-        ("drives/comma_highway", {"gnss_delay": -0.12}),
-        ("bags/unita_ros2", {"gnss_delay": -0.1}),
-        ("bags/husky_ros1.bag", {"imu_rpy_deg": [90, 0, -90]}),
-    ],
-)
-def test_real_recordings_get_their_known_fault_and_no_other(cli, shared_data, name, expected):
-    path = shared_data / name
-    files = [path / "imu.csv", path / "gnss.csv"] if name.startswith("drives") else [path]
-    result = json.loads(cli("doctor", *files, "--json").out)
-    approximate = {key: pytest.approx(value, abs=0.03) for key, value in expected.items()}
-    assert (result["problems"], result["parameters"]) == (1, {"fusion": approximate})

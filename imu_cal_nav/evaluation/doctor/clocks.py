@@ -74,7 +74,7 @@ def check_clocks(
                     "learn that in each run unless gnss_delay is set",
                 )
             offset = report.fusion["gnss_delay"] = round(match.offset, 3)
-        if by_velocity is not None:
+        if by_velocity is not None and "gnss_velocity_delay" not in report.fusion:
             _check_velocity_delay(match, by_velocity, settings, report)
     if match is None or (match.std > _DELAY_S and "gnss_delay" not in report.fusion):
         if rough := rough_offset(timing, fixes, offset):

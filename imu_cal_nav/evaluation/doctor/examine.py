@@ -9,10 +9,12 @@ from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import FixSeries, Recording
 from imu_cal_nav.evaluation.doctor import axes, clocks, units
 from imu_cal_nav.evaluation.doctor.findings import Report
-from imu_cal_nav.evaluation.doctor.fixes import check_fixes, check_velocity
+from imu_cal_nav.evaluation.doctor.fixes import check_fixes
 from imu_cal_nav.evaluation.doctor.mounting import check_mounting
 from imu_cal_nav.evaluation.doctor.sizes import check_sizes
+from imu_cal_nav.evaluation.doctor.stalls import Stalls
 from imu_cal_nav.evaluation.doctor.timing import Timing
+from imu_cal_nav.evaluation.doctor.velocity import check_velocity
 from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.offline.clock_offset import (
     measure_offsets,
@@ -34,13 +36,14 @@ def examine(
     base_frame: str = "base_link",
 ) -> Report:
     """Check a recording as fusion would read it with these settings, in one pass over the IMU."""
-    report, timing, builder = Report(), Timing(), TrackBuilder()
+    report, timing, stalls, builder = Report(), Timing(), Stalls(), TrackBuilder()
     imu_frame, oriented = "", 0
     with Progress("reading", recording.imu_count_hint) as progress:
         for chunk in filter(len, recording.imu_chunks()):
             timing.add(chunk)
             if chunk.arrival_ns is not None and timing.is_stuck():
                 chunk = replace(chunk, stamp_ns=chunk.arrival_ns)
+            stalls.add(chunk)
             builder.add(
                 profile.calibration.correct(chunk) if profile and profile.calibration else chunk
             )
@@ -55,6 +58,7 @@ def examine(
         settings or FusionSettings(), recording.static_transforms, imu_frame, fix_frame, base_frame
     )
     timing.check(report)
+    stalls.check(report)
     track, has_gyro = _check_units(builder.finish(), report)
     _check_orientation(oriented > timing.count / 2, settings, report)
     check_sizes(recording, settings, report)
@@ -64,8 +68,9 @@ def examine(
     if timing.is_stuck():
         fixes = velocity = None
     recording = replace(recording, fixes=fixes, gnss_velocity=velocity)
-    if velocity and not check_velocity(velocity, position_motion(recording), settings, report):
-        recording = replace(recording, gnss_velocity=None)
+    if velocity:
+        velocity = check_velocity(velocity, position_motion(recording), settings, report)
+        recording = replace(recording, gnss_velocity=velocity)
     matches: Matches = None, None
     if track and has_gyro:
         track, matches = _check_motion(track, recording, timing, settings, report)

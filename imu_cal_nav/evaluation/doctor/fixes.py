@@ -1,17 +1,17 @@
-"""What the receiver's driver puts in its messages: status, position, covariance and velocity."""
+"""What the receiver's driver puts in its messages: status, position and covariance."""
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Recording, VelocitySeries
+from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
 from imu_cal_nav.navigation.offline.clock_offset import has_position
-from imu_cal_nav.navigation.offline.imu_track import resampled
-from imu_cal_nav.navigation.offline.motion_match import GnssMotion
 from imu_cal_nav.navigation.settings import FusionSettings
 
 _UNKNOWN = -2
 _LARGEST_STD = 1e4  # m
 _OUTAGE_S = 3.0
+_METRES_PER_DEGREE = 111_200.0
+_COARSE_M, _FEWEST_STEPS, _REPEATED_SHARE = 0.25, 20, 0.05
 
 
 def check_fixes(recording: Recording, settings: FusionSettings, report: Report) -> FixSeries | None:
@@ -48,6 +48,7 @@ def check_fixes(recording: Recording, settings: FusionSettings, report: Report) 
     if without := int((~np.isfinite(fixes.alt)).sum()):
         report.note("fixes", f"{without} have no altitude; their horizontal part is used")
     _check_covariance(fixes, settings, report)
+    _check_rounding(fixes, report)
     return fixes if _check_stamps(fixes, report) else None
 
 
@@ -89,36 +90,19 @@ def _check_stamps(fixes: FixSeries, report: Report) -> bool:
     return True
 
 
-def check_velocity(
-    velocity: VelocitySeries, positions: GnssMotion | None, settings: FusionSettings, report: Report
-) -> bool:
-    """Compare GNSS velocity with the change of position, and say whether it can be trusted."""
-    up = velocity.velocity_enu[:, 2]
-    if not np.nan_to_num(up).any():
-        report.note("velocity", "its vertical part is unset; the horizontal part is used")
-    velocity = velocity[np.all(np.abs(velocity.velocity_enu[:, :2]) < 1e4, axis=1)]
-    if positions is None or len(velocity) < 2:
-        return True
-    stride = max(1, round(2 / positions.interval()))
-    origin = positions.stamp_ns[0]
-    times, points = (positions.stamp_ns[::stride] - origin) / NS_PER_S, positions.values[::stride]
-    travelled = np.diff(points[:, :2], axis=0) / np.diff(times)[:, None]
-    stamp_ns, rows = np.unique(velocity.stamp_ns, return_index=True)
-    given_at, middles = (stamp_ns - origin) / NS_PER_S, (times[1:] + times[:-1]) / 2
-    given = resampled(middles, given_at, velocity.velocity_enu[rows, :2])
-    speed = np.linalg.norm(travelled, axis=1)
-    # Noisy positions make a parked vehicle seem to move, so the velocity must say so too.
-    moving = (speed > 2) & (np.linalg.norm(given, axis=1) > 1) & (np.diff(times) < 6)
-    moving &= (middles > given_at[0]) & (middles < given_at[-1])
-    if moving.sum() < 5:
-        return True
-    if np.median(np.linalg.norm(given - travelled, axis=1)[moving] / speed[moving]) < 0.5:
-        report.ok("velocity", "it agrees with the change of position")
-        return True
-    if settings.use_gnss_velocity:
-        report.problem(
-            "velocity",
-            "it disagrees with the change of position; it must be east, north, up in m/s",
-        )
-        report.fusion["use_gnss_velocity"] = False
-    return False
+def _check_rounding(fixes: FixSeries, report: Report) -> None:
+    """Look for coordinates on a coarse grid, as a 32-bit float or too few decimals leave them."""
+    east_share = np.cos(np.radians(np.median(fixes.lat_deg)))
+    for name, degrees, share in (
+        ("latitude", fixes.lat_deg, 1.0),
+        ("longitude", fixes.lon_deg, east_share),
+    ):
+        steps = np.diff(np.unique(degrees)) * _METRES_PER_DEGREE * share
+        # A vehicle at a steady speed also makes even steps, but never gives one value twice.
+        repeats = len(steps) < (1 - _REPEATED_SHARE) * len(degrees)
+        if repeats and len(steps) >= _FEWEST_STEPS and steps.min() > _COARSE_M:
+            report.note(
+                "fixes",
+                f"their {name} is rounded to {np.percentile(steps, 25):.1f} m; log it as a 64-bit "
+                "float, or with eight decimals",
+            )

@@ -21,6 +21,7 @@ from imu_cal_nav.navigation.settings import FusionSettings
 
 _TOLERANCE_DEG = 25.0  # fusion refines a mounting that is nearer than this
 _SNAP_DEG = 15.0
+_NOTABLE_TILT_DEG = 7.0  # less may be the slope of the road
 _SLOW_S = 3.0  # changes slower than this are taken for gravity
 _LEAST_EXPLAINED = 0.3
 _LEAST_SPEED_CHANGE = 3.0  # m/s, summed
@@ -77,11 +78,11 @@ def _snapped(direction: Floats) -> Floats:
     return axis if _angle_deg(axis, direction) < _SNAP_DEG else direction
 
 
-def _name(direction: Floats) -> str:
+def _name(direction: Floats, within_deg: float = _SNAP_DEG) -> str:
     index = int(np.abs(direction).argmax())
     name = f"{'-' if direction[index] < 0 else '+'}{'xyz'[index]}"
     off = math.degrees(math.acos(min(1.0, abs(direction[index]))))
-    return name if off < _SNAP_DEG else f"{off:.0f}° from {name}"
+    return name if off < within_deg else f"{name} ({off:.0f}° off)"
 
 
 def _rpy_deg(up: Floats, forward: Floats | None) -> list[float]:
@@ -115,7 +116,7 @@ def check_mounting(
     if forward is not None:
         level = forward - (forward @ up) * up
         forward = level / np.linalg.norm(level) if np.linalg.norm(level) > 0.7 else None
-    text = f"up is the IMU's {_name(up)}"
+    text = f"up is the IMU's {_name(up, _NOTABLE_TILT_DEG)}"
     text += "; forward does not show" if forward is None else f" and forward its {_name(forward)}"
     rot_bs = Rotation.from_euler("xyz", settings.imu_rpy_deg or (0, 0, 0), degrees=True).as_matrix()
     errors = [_angle_deg(rot_bs[2], up), 0 if forward is None else _angle_deg(rot_bs[0], forward)]

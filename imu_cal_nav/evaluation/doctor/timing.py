@@ -10,7 +10,7 @@ _EDGES_NS = np.concatenate([[1.0], np.logspace(3, 19, 16 * 24 + 1)])  # bins 10 
 _SHORTEST_GAP_NS = NS_PER_S / 4
 _CLOCK_STEP_NS = 3600 * NS_PER_S
 _LOW_RATE = 15.0  # Hz
-_MANY = 0.05  # of the samples
+_MANY, _NOTABLE = 0.05, 0.01  # of the samples
 _MOST_DELAYS = 10_000
 
 
@@ -98,7 +98,7 @@ class Timing:
             report.note("rate", f"{text}; for fusion, 50 Hz or more is better")
         else:
             report.ok("rate", text)
-        if _MANY * self.count < self.repeats < self.count - 1:
+        if _NOTABLE * self.count < self.repeats < self.count - 1:
             report.note(
                 "rate",
                 f"{self.repeats / self.count:.0%} of the samples repeat the one before: "

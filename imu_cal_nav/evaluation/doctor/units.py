@@ -17,6 +17,7 @@ _GRAVITY_TOLERANCE = 0.03  # local gravity varies by 0.3 %, and the rest is the 
 _IN_MOTION = (0.8, 1.6)  # the median force over gravity, from a bench to aerobatics
 _LARGEST_RATE = 40.0  # rad/s: beyond the 2000 °/s of most gyros
 _FAST = 12.0  # rad/s
+_TUMBLING, _BRIEF = 7.0, 0.2  # rad/s, and the share of the time for which a vehicle may tumble
 
 
 def _by_second(values: Floats) -> Floats:
@@ -84,16 +85,19 @@ def _check_gravity(track: ImuTrack, report: Report) -> None:
         report.ok("gravity", text)
 
 
-def tilt_misfit(track: ImuTrack) -> float:
+def tilt_misfit(track: ImuTrack, used: np.ndarray | None = None) -> float:
     """Return how far the gyro fails to predict gravity's turning over a second.
 
-    0 is a perfect prediction, and 1 is what a gyro that read nothing would get.
+    0 is a perfect prediction, and 1 is what a gyro that read nothing would get. `used` marks
+    the seconds that count.
     """
     accel = _by_second(track.accel)
     gyro = _by_second(track.gyro - np.median(track.gyro, axis=0))
     predicted = _by_second(np.cumsum(np.cross(accel, gyro).reshape(-1, 3), axis=0) * STEP_S)
     change = np.diff(accel.mean(axis=1), axis=0)
     error = change - np.diff(predicted.mean(axis=1), axis=0)
+    if used is not None:
+        change, error = (part[used[1:] & used[:-1]] for part in (change, error))
     floor = 0.1**2 * max(1, len(change))  # changes below 0.1 m/s² prove nothing
     return float(((error**2).sum() + floor) / ((change**2).sum() + floor))
 
@@ -104,13 +108,19 @@ def _spins(track: ImuTrack) -> bool:
     return bool(((change - np.cross(track.accel, track.gyro)) ** 2).sum() < (change**2).sum() / 2)
 
 
+def _outside_tumbles(track: ImuTrack) -> np.ndarray:
+    """Mark the seconds that can show the unit. In a crash the accelerometer feels no gravity."""
+    calm = np.linalg.norm(_by_second(track.gyro), axis=2).max(axis=1) < _TUMBLING
+    return calm if calm.mean() > 1 - _BRIEF else np.ones_like(calm)
+
+
 def _looks_like_degrees(track: ImuTrack) -> bool:
-    in_degrees = replace(track, gyro=track.gyro * DEGREE)
-    misfit = tilt_misfit(track)
+    in_degrees, used = replace(track, gyro=track.gyro * DEGREE), _outside_tumbles(track)
+    misfit = tilt_misfit(track, used)
     if misfit < 0.5 or _spins(track):
         return False
     # A rate in °/s taken for rad/s predicts tilts 57 times too large.
-    if misfit > 30 * tilt_misfit(in_degrees) or _peak_rate(track) > _FAST:
+    if misfit > 30 * tilt_misfit(in_degrees, used) or (used.all() and _peak_rate(track) > _FAST):
         return True
     # At rest only bias and noise are left, and no gyro has this much of either in rad/s.
     gyro = _by_second(track.gyro)[steady_seconds(track)]

@@ -1,0 +1,102 @@
+"""GNSS velocity against the change of position: its axes and unit, its lag, and what is left."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from imu_cal_nav.core.samples import NS_PER_S, Floats, VelocitySeries
+from imu_cal_nav.evaluation.doctor.findings import Report
+from imu_cal_nav.navigation.offline.imu_track import resampled
+from imu_cal_nav.navigation.offline.motion_match import GnssMotion
+from imu_cal_nav.navigation.settings import FusionSettings
+
+_TOP_SPEED = 1e4  # m/s
+_WINDOW_S, _LONGEST_WINDOW_S, _FEWEST_WINDOWS = 2.0, 6.0, 5
+_LEAST_SPEED = 1.0  # m/s by the velocity, and twice this by the positions, which are noisier
+_WRONG_SHARE = 0.5  # of the speed: so large a difference is another frame or unit
+_LAGS_S = np.linspace(-2.0, 2.0, 161)
+_LARGE_LAG_S = 0.3  # a smaller one is measured against the IMU, which is sharper
+_CLEAR = 1.5  # the factor by which one mean square must beat another
+_DISAGREEING = 0.6  # m/s: sound single-point receivers show up to 0.45
+
+
+class _Windows:
+    """Stretches on the move, over which the fixes' step is compared with the summed velocity."""
+
+    def __init__(self, velocity: VelocitySeries, positions: GnssMotion, stride: int) -> None:
+        origin = positions.stamp_ns[0]
+        stamp_ns, rows = np.unique(velocity.stamp_ns, return_index=True)
+        self._given_at, given = (stamp_ns - origin) / NS_PER_S, velocity.velocity_enu[rows, :2]
+        steps = (given[1:] + given[:-1]) / 2 * np.diff(self._given_at)[:, None]
+        self._summed = np.vstack([np.zeros(2), np.cumsum(steps, axis=0)])
+        self._times, self._points = (
+            (positions.stamp_ns - origin) / NS_PER_S,
+            positions.values[:, :2],
+        )
+        first = np.arange(0, len(self._times) - stride, stride)
+        start, end = self._times[first], self._times[first + stride]
+        speed = np.hypot(*(self._points[first + stride] - self._points[first]).T) / (end - start)
+        said = np.hypot(*resampled((start + end) / 2, self._given_at, given).T)
+        # The sum means nothing across a silence of the velocity, or beyond its ends.
+        silent = np.diff(self._given_at, prepend=-np.inf, append=np.inf) > _LONGEST_WINDOW_S / 2
+        silences = np.append(0, np.cumsum(silent))
+        before, after = np.searchsorted(self._given_at, [start + _LAGS_S[0], end + _LAGS_S[-1]])
+        used = (speed > 2 * _LEAST_SPEED) & (said > _LEAST_SPEED)
+        used &= (end - start < _LONGEST_WINDOW_S) & (silences[after + 1] == silences[before])
+        self._first, self.speed, self.seconds = first[used], speed[used], (end - start)[used]
+
+    def misses(self, lag_s: float, fixes: int) -> Floats:
+        """Return how far apart the two are, in metres, some fixes into each window."""
+        start, end = (
+            self._points[rows] - resampled(self._times[rows] + lag_s, self._given_at, self._summed)
+            for rows in (self._first, self._first + fixes)
+        )
+        return np.hypot(*(end - start).T)
+
+
+def check_velocity(
+    velocity: VelocitySeries, positions: GnssMotion | None, settings: FusionSettings, report: Report
+) -> VelocitySeries | None:
+    """Return the velocity less any large lag that it reports, or None if it is of no use."""
+    if not np.nan_to_num(velocity.velocity_enu[:, 2]).any():
+        report.note("velocity", "its vertical part is unset; the horizontal part is used")
+    sane = velocity[np.all(np.abs(velocity.velocity_enu[:, :2]) < _TOP_SPEED, axis=1)]
+    if positions is None or len(sane) < 2:
+        return velocity
+    stride = max(1, round(_WINDOW_S / positions.interval()))
+    windows, set_lag = _Windows(sane, positions, stride), settings.gnss_velocity_delay
+    if len(windows.speed) < _FEWEST_WINDOWS:
+        return velocity
+
+    def mean_square(lag_s: float, fixes: int = stride) -> float:
+        return float(np.mean((windows.misses(lag_s, fixes) / windows.seconds) ** 2))
+
+    lag = float(min(_LAGS_S, key=lambda lag_s: windows.misses(lag_s, stride).mean()))
+    if np.median(windows.misses(lag, stride) / windows.seconds / windows.speed) > _WRONG_SHARE:
+        if settings.use_gnss_velocity:
+            report.problem(
+                "velocity",
+                "it disagrees with the change of position; it must be east, north, up in m/s",
+            )
+            report.fusion["use_gnss_velocity"] = False
+        return None
+    whole, white = mean_square(lag), mean_square(lag, 1)  # one step shows the fixes' own noise
+    apart = report.measured["velocity_misfit_m_s"] = max(whole - white, 0.0) ** 0.5
+    if apart > _DISAGREEING and whole > _CLEAR * white:
+        report.note(
+            "velocity",
+            f"it differs from the change of position by {apart:.1f} m/s RMS, whatever its delay, "
+            "so one of them is poor; compare evaluate with and without use_gnss_velocity",
+        )
+    else:
+        report.ok("velocity", "it agrees with the change of position")
+    is_clear = abs(lag) < _LAGS_S[-1] and mean_square(set_lag) > _CLEAR * whole
+    if not (is_clear and abs(lag - set_lag) > _LARGE_LAG_S and settings.use_gnss_velocity):
+        return velocity
+    report.measured["gnss_velocity_delay_s"] = report.fusion["gnss_velocity_delay"] = round(lag, 3)
+    report.problem(
+        "delay",
+        f"GNSS velocity is {abs(lag):.2f} s {'late' if lag > 0 else 'early'} against the change "
+        "of position; set gnss_velocity_delay",
+    )
+    return replace(velocity, stamp_ns=velocity.stamp_ns - round(lag * NS_PER_S))
