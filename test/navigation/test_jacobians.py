@@ -209,6 +209,22 @@ def test_a_perfect_reading_leaves_no_residual_at_the_truth(aid, seed):
     np.testing.assert_array_less(np.abs(rows["residual"][:count]), limit)
 
 
+@pytest.mark.parametrize("aid", AIDS, ids=lambda aid: aid.name)
+def test_no_aid_seems_to_tell_a_tilt_from_the_bias_that_hides_it(aid):
+    """The two add equal and opposite velocity. Slopes that follow only one would part them."""
+    rig = scattered(0)
+    ins, (analytic, numeric) = rig.nominal[0]["ins"], both_jacobians(aid, rig)
+    tilts, hidden = np.eye(3)[:2], np.zeros((2, rig.size))
+    hidden[:, rig.blocks["attitude"]] = tilts
+    to_sensor = as_rotation(ins["mean_quat_ns"]).inv()
+    hidden[:, rig.blocks["accel_bias"]] = to_sensor.apply(np.cross(tilts, ins["mean_force_n"]))
+    by_bias = numeric[:, rig.blocks["accel_bias"]] @ hidden[:, rig.blocks["accel_bias"]].T
+    limit = np.linalg.norm(by_bias) / 2 + EXACT / 2 * np.linalg.norm(
+        numeric[:, rig.blocks["attitude"]]
+    )
+    assert np.linalg.norm((analytic - numeric) @ hidden.T) <= limit + NEGLIGIBLE
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_transition_matrix(seed):
     rig = scattered(seed)

@@ -17,6 +17,7 @@ from imu_cal_nav.geometry.rotations import (
     norm,
     quat_from_rotvec,
     rotate,
+    scaled,
     vector_at,
 )
 from imu_cal_nav.navigation.aids.declaration import (
@@ -34,6 +35,7 @@ from imu_cal_nav.navigation.aids.declaration import (
 from imu_cal_nav.navigation.aids.receiver import add_receiver_states
 from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
 from imu_cal_nav.navigation.inertial.kinematics import (
+    add_force_slopes,
     attitude,
     lever_arm_n,
     look_back,
@@ -160,6 +162,7 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
         else:
             rows["extra"][axis] += scene["delay_variance"] * accel[axis] ** 2
         add_to_row(rows, axis, ATTITUDE, cross(tilt_lever, along))
+        add_force_slopes(rows, axis, ins, layout, scaled(along, age))
         add_to_row(rows, axis, layout["at_lever_arm"], rotate(quat_bn, cross(along, rate_n(ins))))
     rows["stale"] = held and not standing
 

@@ -15,6 +15,7 @@ from imu_cal_nav.geometry.rotations import (
     multiply,
     quat_from_rotvec,
     rotate,
+    scaled,
     vector_at,
 )
 from imu_cal_nav.navigation.aids.declaration import (
@@ -28,6 +29,7 @@ from imu_cal_nav.navigation.aids.declaration import (
 )
 from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
 from imu_cal_nav.navigation.inertial.kinematics import (
+    add_force_slopes,
     attitude,
     lever_arm_n,
     look_back,
@@ -151,5 +153,6 @@ def linearise_fix(given: Given, fix: Record, rows: Record, first_axis: int, coun
         slopes[POSITION + axis], slopes[VELOCITY + axis] = 1.0, -age
         slopes[layout["at_delay"]] = -antenna_velocity[axis]
         add_to_row(rows, row, ATTITUDE, cross(tilt_lever, along))
+        add_force_slopes(rows, row, ins, layout, scaled(along, -age * age / 2))
         add_to_row(rows, row, layout["at_lever_arm"], rotate(quat_bn, along))
     rows["stale"] = fix["repeated"] and given.scene["clearly_moving"]

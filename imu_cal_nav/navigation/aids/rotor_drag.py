@@ -9,9 +9,7 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.geometry.rotations import (
     add,
-    inverse,
     norm,
-    quat_at,
     rotate,
     scaled,
 )
@@ -23,14 +21,13 @@ from imu_cal_nav.navigation.aids.declaration import (
     Noise,
     Setup,
 )
-from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
+from imu_cal_nav.navigation.inertial.kalman import unit
 from imu_cal_nav.navigation.inertial.kinematics import (
+    add_force_slopes,
     add_velocity_slopes,
     force_b,
+    mean_attitude,
     velocity_b,
-)
-from imu_cal_nav.navigation.inertial.states import (
-    ACCEL_BIAS,
 )
 from imu_cal_nav.navigation.records import Record, record_type
 
@@ -66,7 +63,7 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
         rows["stated"][row], rows["extra"][row] = 1.0, _LEAST_STD**2
         slope = add(scaled(along, -drag), scaled(air, -state[quadratic] * air[row] / airspeed))
         add_velocity_slopes(rows, row, ins, layout, slope)
-        add_to_row(rows, row, ACCEL_BIAS, rotate(inverse(quat_at(ins["quat_bs"], 0)), along))
+        add_force_slopes(rows, row, ins, layout, rotate(mean_attitude(ins), along))
         slopes[linear], slopes[quadratic] = -rotor_speed * air[row], -airspeed * air[row]
         slopes[offset] = thrust
 

@@ -18,7 +18,13 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.navigation.inertial.kalman import add_to_row
 from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, HISTORY_TICKS, body_up_s
-from imu_cal_nav.navigation.inertial.states import ATTITUDE, GYRO_BIAS, GYRO_SCALE, VELOCITY
+from imu_cal_nav.navigation.inertial.states import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    VELOCITY,
+)
 from imu_cal_nav.navigation.records import Record
 
 
@@ -103,6 +109,23 @@ def add_velocity_slopes(
     late_push = scaled(vector_at(ins["mean_force_n"], 0), ins["past_duration"][0] / 2)
     lever = add(rotate(quat_nb, velocity_b(ins, layout)), late_push)
     add_to_row(rows, row, ATTITUDE, cross(along_n, lever))
+    add_force_slopes(rows, row, ins, layout, scaled(along_n, ins["past_duration"][0] / 2))
+
+
+@kernel
+def add_force_slopes(rows: Record, row: int, ins: Record, layout: Record, along_n: Vector) -> None:
+    """Add the derivatives of along_n · the accelerometer's bias.
+
+    A row that counts what a tilt has added since its time must count this too. Otherwise it
+    seems to tell the two apart.
+    """
+    along_s = rotate(inverse(quat_at(ins["mean_quat_ns"], 0)), along_n)
+    add_to_row(rows, row, ACCEL_BIAS, along_s)
+    for index in range(layout["bias_states"]):
+        axis = layout["bias_axis"][index]
+        if axis >= 3:
+            share = along_s[axis - 3] * layout["bias_weight"][index]
+            rows["jacobian"][row, layout["at_bias_process"] + index] += share
 
 
 @kernel
