@@ -11,6 +11,7 @@ from imu_cal_nav.geometry.rotations import (
     Vector,
     add,
     cross,
+    dot,
     inverse,
     multiply,
     normalised,
@@ -44,6 +45,8 @@ ODOM = record_type(
     floats("force_b", 3),
     floats("rate_variance", 3),  # of one sample
     floats("force_variance", 3),
+    ("blind_s",),  # for which the velocity has been unknown, and so was taken as zero
+    ("known_s",),  # and for which it has been known since
     floats("drift_cov", 4, 4),
     floats("drift_by_cause", _CAUSES, 4),  # covariances of the drift with each
 )
@@ -53,6 +56,9 @@ _LEVELLING_S = 1.0  # time constant with which roll and pitch follow the estimat
 # How long an error lasts: of velocity with fixes and without, and of the gyro.
 _AIDED_ERROR_S, _COASTING_ERROR_S, _GYRO_ERROR_S = 3.0, 60.0, 300.0
 _UNKNOWN_SPEED_STD = 1.0  # m/s: before it is known, its variance would swamp the sum for good
+# A velocity that has just been found held for this long, and before that it may have changed.
+_STEADY_S, _BLIND_ACCEL = 1.0, 1.0  # s and m/s²
+_UNFELT_TRAVEL = 0.02  # m, that a start covers before it ends a rest
 _NOISE_WEIGHT = 0.01  # of one sample
 _FIRST_NOISE_VARIANCE = 1e-2  # until two samples have been seen
 _UP, _NONE = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
@@ -84,6 +90,7 @@ def reckon(odom: Record, output: Record, estimate: Floats, stamp_ns: int) -> Non
     put_vector(odom["velocity"], 0, velocity)
     put_vector(odom["rate_b"], 0, rate_b)
     put_vector(odom["force_b"], 0, vector_at(estimate, est.FORCE_B))
+    _allow_for_blind_travel(odom, output, step)
     if moving_s:
         _grow_drift(odom, output, moved, moving_s)
     odom["samples"], odom["stamp_ns"] = odom["samples"] + 1, stamp_ns
@@ -96,7 +103,7 @@ def _restart(odom: Record, estimate: Floats) -> None:
     quat_nb = quat_at(estimate, est.QUAT_NB)
     put_quat(odom["quat"], 0, multiply(about_up(-yaw_of(quat_nb)), quat_nb))
     odom["restarts"] += odom["samples"] > 0
-    odom["samples"] = 0
+    odom["samples"], odom["blind_s"], odom["known_s"] = 0, 0.0, 0.0
     for axis in range(3):
         odom["position"][axis] = odom["velocity"][axis] = 0.0
         odom["rate_variance"][axis] = odom["force_variance"][axis] = _FIRST_NOISE_VARIANCE
@@ -123,6 +130,27 @@ def _measure_noise(odom: Record, estimate: Floats) -> None:
 
 
 @kernel
+def _allow_for_blind_travel(odom: Record, output: Record, step: float) -> None:
+    """odom stands while the velocity is unknown. Once known, that shows how much was missed."""
+    cov, blind_s, known = odom["drift_cov"], odom["blind_s"], output["velocity_known"]
+    odom["known_s"] = odom["known_s"] + step if known else 0.0
+    if known and blind_s == 0:
+        return
+    guessed, missed = _UNKNOWN_SPEED_STD * blind_s, _NONE
+    if known:
+        changed = _BLIND_ACCEL * max(blind_s - _STEADY_S, 0.0) ** 2 / 2
+        std = min(guessed, changed + _UNFELT_TRAVEL)
+        missed = scaled(vector_at(odom["velocity"], 0), blind_s)
+    else:
+        std = guessed + _UNKNOWN_SPEED_STD * step
+    for row in range(3):
+        cov[row, row] = max(cov[row, row] - guessed**2, 0.0) + std**2
+        for column in range(3):
+            cov[row, column] += missed[row] * missed[column]
+    odom["blind_s"] = 0.0 if known else blind_s + step
+
+
+@kernel
 def _grow_drift(odom: Record, output: Record, moved: Vector, step: float) -> None:
     """Carry the covariance of x, y, z and yaw over a step."""
     cov, quat, swing = odom["drift_cov"], quat_at(odom["quat"], 0), (-moved[1], moved[0])
@@ -140,13 +168,19 @@ def _grow_drift(odom: Record, output: Record, moved: Vector, step: float) -> Non
             turn = math.sqrt(max(output["yaw_scale_variance"], 0.0)) * odom["rate_b"][2] * step
         else:
             std = math.sqrt(max(output["velocity_cov_b"][4 * cause], 0.0))
-            length = (std if output["velocity_known"] else _UNKNOWN_SPEED_STD) * step
+            # Wheels give one axis a tick before the others follow.
+            std = min(std, _UNKNOWN_SPEED_STD + _BLIND_ACCEL * odom["known_s"])
+            length = std * step if output["velocity_known"] else 0.0
             along = (
                 length * (cause == _FORWARD),
                 length * (cause == _LEFTWARD),
                 length * (cause == _UPWARD),
             )
             shift = rotate(quat, along)
+            # An error that turns with the body cancels on the way back, but one that is fixed in
+            # the world does not. Which it is, is not known, so none counts as cancelling.
+            if dot(shift, vector_at(odom["drift_by_cause"][cause], 0)) < 0:
+                shift = scaled(shift, -1.0)
             lasting_s = _AIDED_ERROR_S if output["aided"] else _COASTING_ERROR_S
         added, shared = (shift[0], shift[1], shift[2], turn), odom["drift_by_cause"][cause]
         shared[0] += swing[0] * shared[YAW_DRIFT]
