@@ -161,7 +161,8 @@ class Simulation:
         for stamp_ns in _pieces(stamps(t)):
             base = point_state(self.motion, seconds(stamp_ns))
             parts.append(aids.slow_aid(name, stamp_ns, base, rot_bs, self.sensors, rng))
-        return concatenate(parts)
+        late_s = self.sensors.gnss_delay if name == "heading" else 0.0  # it is the receiver's
+        return replace(concatenate(parts), stamp_ns=stamps(t + late_s))
 
 
 def _pieces(stamp_ns: Stamps) -> list[Stamps]:
