@@ -4,7 +4,8 @@ import argparse
 import contextlib
 import importlib.util
 import io
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -20,7 +21,6 @@ from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.reader import open_recording, read_trajectory
 
-CASES = {"rtkx_car": (30, 60), "x8_plane": (10, 30), "phantom_quad": (10, 50)}
 CAR = FusionSettings(vehicle="car")
 
 
@@ -70,27 +70,39 @@ def wheeled_drift(recording: Recording, outage_s: float, first_s: float) -> np.n
     return np.array(rows)
 
 
+def drive_table(shared: Path, drives: Sequence[str], without_model: bool) -> Iterator[str]:
+    """Yield the lines of a Markdown table, with the outage that each drive comes with."""
+    header = ["Drive", "Vehicle", "Outage, s", "Outages", "RMS, m", "Median, m", "Claimed, m"]
+    header += ["Inside 95 %", *["RMS as `free`, m"] * without_model]
+    yield f"| {' | '.join(header)} |"
+    yield "|---" * len(header) + "|"
+    for name in drives:
+        drive = json.loads((shared / "data/drives" / name / "drive.json").read_text())
+        found = score(shared, name, drive["outage_s"])
+        cells = [name, drive["vehicle"], drive["outage_s"], found["outages"]]
+        cells += [f"{found[key]:.2f}" for key in ("rms_m", "median_m", "claimed_m", "inside_95")]
+        if without_model:
+            cells.append(
+                f"{score(shared, name, drive['outage_s'], '--vehicle', 'free')['rms_m']:.2f}"
+            )
+        yield f"| {' | '.join(map(str, cells))} |"
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     """Print two Markdown tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shared", type=Path, default=Path("../shared"), help="has data/, tools/")
-    shared = parser.parse_args(argv).shared
-    print(
-        "| Drive | Outage, s | Outages | RMS, m | Median, m | Claimed, m | Inside 95 % | free, m |"
-    )
-    print("|---|---|---|---|---|---|---|---|")
-    for drive, outages in CASES.items():
-        for outage_s in outages:
-            ours, free = (score(shared, drive, outage_s, *o) for o in ((), ("--vehicle", "free")))
-            figures = [
-                ours[key] for key in ("outages", "rms_m", "median_m", "claimed_m", "inside_95")
-            ]
-            print(
-                "|",
-                " | ".join(map(str, [drive, outage_s, *figures, free["rms_m"]])),
-                "|",
-                flush=True,
-            )
+    parser.add_argument("--only", nargs="+", metavar="DRIVE", help="these drives, and no Husky")
+    parser.add_argument("--free", action="store_true", help="also score each with no vehicle model")
+    args = parser.parse_args(argv)
+    shared = args.shared
+    drives = sorted(path.parent.name for path in shared.glob("data/drives/*/drive.json"))
+    if not drives or not set(args.only or ()) <= set(drives):
+        parser.error(f"the drives in {shared}/data/drives are: {', '.join(drives) or 'none'}")
+    for line in drive_table(shared, args.only or drives, args.free):
+        print(line, flush=True)
+    if args.only:
+        return
     rows = wheeled_drift(open_recording(shared / "data/bags/husky_ros1.bag"), 60, first_s=120)
     print(f"\n| Husky, {len(rows)} outages of 60 s | Median | RMS | Worst |\n|---|---|---|---|")
     for name, column in (("To the withheld fix", 1), ("Drift against the smoothed track", 2)):
