@@ -277,6 +277,16 @@ def husky(shared_data):
     return with_imu(recording, recording.imu())
 
 
+def off_the_fixes(recording, start, end):
+    """Return the furthest that the track is from the fixes in a span, and the wheels' status."""
+    run = fuse(recording, FusionSettings(vehicle="car", imu_rpy_deg=(90.0, 0.0, -90.0)))
+    track, t = run.trajectory(), recording.fixes.seconds()
+    fixes = recording.fixes[(t > start) & (t < end)]
+    at_fixes = track[np.searchsorted(track.stamp_ns, fixes.stamp_ns)]
+    offsets = geodetic_to_enu(place(at_fixes), place(fixes))[:, :2]
+    return np.hypot(*offsets.T).max(), run.status.aids["wheel_speed"]
+
+
 @pytest.mark.parametrize(
     ("start", "names", "change"),
     [
@@ -285,16 +295,14 @@ def husky(shared_data):
     ],
 )
 def test_a_real_husky_stays_with_its_fixes_when_the_wheels_fail(husky, start, names, change):
-    recording, fixes, end = husky, husky.fixes, start + 20
+    recording, end = husky, start + 20
     for name in names:
         t = husky.series(name).seconds()
         recording = altered(recording, name, (t >= start) & (t < end), change)
-    run = fuse(recording, FusionSettings(vehicle="car", imu_rpy_deg=(90.0, 0.0, -90.0)))
-    track, fixes = run.trajectory(), fixes[(fixes.seconds() > start) & (fixes.seconds() < end + 40)]
-    at_fixes = track[np.searchsorted(track.stamp_ns, fixes.stamp_ns)]
-    # The fixes are good to about a metre. Believing the wheels would cost 18 m.
-    assert np.hypot(*geodetic_to_enu(place(at_fixes), place(fixes))[:, :2].T).max() < 3
-    wheels = run.status.aids["wheel_speed"]
-    assert wheels.health == "healthy"
+    sound, sound_wheels = off_the_fixes(husky, start, end + 40)
+    furthest, wheels = off_the_fixes(recording, start, end + 40)
+    # The fixes wander by metres even from a sound track. Believing the wheels would cost 18 m.
+    assert furthest < min(sound + 1, 5)
+    assert (sound_wheels.fault, wheels.health) == (None, "healthy")
     assert wheels.fault.start_s == pytest.approx(start, abs=3)
     assert wheels.fault.duration_s == pytest.approx(end - start, abs=5)
