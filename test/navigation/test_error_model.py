@@ -6,6 +6,8 @@ from linearising import TICKS, Rig, as_rotation, error_between
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.geometry import wgs84
+from imu_cal_nav.core.samples import ESTIMATE_COLUMNS
+from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.inertial import mechanisation, process_noise, start
 from imu_cal_nav.navigation.inertial.kalman import ROWS, begin, update
 from imu_cal_nav.navigation.inertial.states import (
@@ -188,3 +190,23 @@ def test_opening_yaw_keeps_what_is_known_of_the_velocity_in_the_body(rig):
     start.open_yaw(rig.nominal.copy()[0]["ins"], cov, 0.25, True)
     assert cov[YAW, YAW] == 0.25
     assert slopes @ cov @ slopes.T == pytest.approx(before, abs=1e-4)
+
+
+def test_the_tables_roll_and_pitch_deviations_are_those_of_drawn_errors():
+    attitude, rng = Rotation.from_euler("xyz", [0.3, 0.5, 0.8]), np.random.default_rng(3)
+    cov = np.array([[4.0, 2.5, 0.0], [2.5, 2.0, 0.0], [0.0, 0.0, 1.0]]) * 1e-4
+    row, table = np.zeros((1, est.WIDTH)), np.zeros((1, len(ESTIMATE_COLUMNS)))
+    row[0, est.QUAT_NB : est.RATE_B] = np.roll(attitude.as_quat(), 1)
+    row[0, est.ATTITUDE_COV : est.MODE] = cov.ravel()
+    est.fill_table(row, table)
+    drawn = Rotation.from_rotvec(rng.multivariate_normal(np.zeros(3), cov, 5000)) * attitude
+    stated = table[0, ESTIMATE_COLUMNS.index("std_roll") :][:3]
+    assert stated == pytest.approx(drawn.as_euler("xyz", degrees=True).std(axis=0), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("found", "set_delay", "lead"),
+    [(0.01, 0.0, -0.01), (0.2, 0.0, 0.0), (-0.2, 0.0, 0.2), (-0.2, 0.15, 0.05), (-0.1, 0.3, 0.0)],
+)
+def test_the_output_keeps_the_time_of_whichever_stamps_are_not_late(found, set_delay, lead):
+    assert est.output_lead(found, set_delay)[0] == pytest.approx(lead)

@@ -13,14 +13,16 @@ from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID, Given
 from imu_cal_nav.navigation.inertial.kalman import ROWS, begin
+from imu_cal_nav.navigation.inertial.kinematics import rate_n
 from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES
 from imu_cal_nav.navigation.inertial.states import ACCEL_BIAS, NAVIGATION_STATES, TICK_S
 from imu_cal_nav.simulation import aids as simulated
-from imu_cal_nav.simulation.motion import point_state
+from imu_cal_nav.simulation.motion import point_state, scripted
 from imu_cal_nav.simulation.simulator import stamps
 
 SEEDS = (0, 1)
 AGE_S = 0.08  # of a reading at the end of its tick
+DELAY_S = 0.3
 
 
 def base(rig, t):
@@ -90,6 +92,8 @@ APPROXIMATE = {
     ("wheel_yaw_rate", "wheel_yaw_rate.scale"): 0.35,
     # The antenna's own swing is left out of its acceleration.
     ("gnss_velocity", "delay"): 0.1,
+    # The present turn rate stands in for that at the reading's time.
+    ("gnss_velocity", "lever_arm"): 0.1,
     # Over a reading's age, a tilt is taken to act on gravity alone, or not at all.
     ("odometry", "attitude"): 0.15,
     ("wheel_speed", "attitude"): 0.2,
@@ -196,6 +200,28 @@ def test_the_jacobian_of_each_aid(aid, seed):
     rig = scattered(seed)
     lag_s = TICK_S / 2 if aid.assumption else AGE_S + max(aid.least_interval, TICK_S) / 2
     assert not mismatches(aid.name, rig, *both_jacobians(aid, rig), lag_s)
+
+
+@functools.cache
+def delayed():
+    rig = Rig(0).scatter_states(0, 0.3)
+    rig.start[0]["ins"]["state"][rig.layout["at_delay"]] = DELAY_S
+    return rig
+
+
+@pytest.mark.parametrize("aid", [a for a in AIDS if a.from_receiver], ids=lambda aid: aid.name)
+def test_the_jacobian_of_a_receiver_that_is_late(aid):
+    lag_s = DELAY_S + AGE_S + TICK_S / 2
+    assert not mismatches(aid.name, delayed(), *both_jacobians(aid, delayed()), lag_s)
+
+
+def test_at_rest_the_gyros_read_the_earths_rotation_which_shows_north():
+    rig = Rig(0, scripted(END_S, rpy=lambda t: (0.2, -0.1, 1.0)))
+    aid = next(aid for aid in AIDS if aid.name == "rest")
+    assert linearisation(aid, rig)(rig.nominal.copy())["residual"][3:] == pytest.approx(0, abs=1e-7)
+    assert rate_n(rig.nominal[0]["ins"]) == pytest.approx((0, 0, 0), abs=1e-7)
+    analytic, numeric = (found[3:, rig.blocks["attitude"]] for found in both_jacobians(aid, rig))
+    assert analytic == pytest.approx(numeric, abs=EXACT * np.abs(numeric).max())
 
 
 @pytest.mark.parametrize("seed", SEEDS)
