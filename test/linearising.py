@@ -97,7 +97,7 @@ def unaided(sim, settings, profile=None, sources=None):
 class Rig:
     """A filter with the states of every listed aid. A member is an array of one hypothesis."""
 
-    def __init__(self, seed, **settings):
+    def __init__(self, seed, motion=None, **settings):
         rng = np.random.default_rng([seed, 21])
         imu_position = rng.uniform(1.2, 1.8, 3) * [1, -1, 1]
         places = {
@@ -106,7 +106,7 @@ class Rig:
             "antenna_position": tuple(imu_position + rng.uniform(0.4, 0.8, 3) * [-1, 1, 1]),
         }
         self.sensors = Sensors(imu_rate=30.0, gnss_rate=0.0, aid_noise=0.0, **places)
-        self.sim = Simulation(manoeuvre(seed), self.sensors, PRESETS["perfect"])
+        self.sim = Simulation(motion or manoeuvre(seed), self.sensors, PRESETS["perfect"])
         unknowns = {"vehicle": "car", "lever_arm_std": 0.1, "gravity_anomaly_std": 0.01}
         self.settings = FusionSettings(**{**places, **unknowns, **settings})
         self.model = build_model(self.settings, PROFILE, [Source(aid) for aid in AIDS])

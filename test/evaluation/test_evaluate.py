@@ -98,7 +98,9 @@ def test_a_bag_whose_clock_the_engine_mends_is_withheld_at_the_right_time(drive)
 
 
 def test_an_overconfident_filter_is_shown_up(drive):
-    shaken = Simulation(DRIVE, replace(RTK, vibration=2.0)).recording
+    # Sharper fixes would show the filter its mistake, and it would widen its covariance.
+    blunt = replace(RTK, vibration=2.0, gnss_noise=0.5, gnss_velocity=False)
+    shaken = Simulation(DRIVE, blunt).recording
     rash = FusionSettings(adapt_noise=False, innovation_gate=1000.0)
     [honest], [overconfident] = figures(drive[0])["outages"], figures(shaken, rash)["outages"]
     assert honest["inside_95"] > 0.7 > overconfident["inside_95"]

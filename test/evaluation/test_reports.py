@@ -40,7 +40,7 @@ def page_of(cli, folder, tmp_path, *words):
 def test_the_page_of_fuse_lists_rejected_fixes_and_draws_every_aid(cli, folder, tmp_path):
     page, done = page_of(cli, folder, tmp_path, "fuse", "-o", tmp_path / "track.csv")
     row = re.search(r"<td>40\.00</td><td>([\d.]+)</td><td>(\d+)</td><td>([\d.]+)</td>", page)
-    # The good fixes that follow are rejected too, for the second that earns them trust again.
+    # The good fixes that follow are rejected too, for the half second that earns them trust again.
     assert 40.4 <= float(row[1]) < 41.6
     assert row[2] == re.search(r"gnss_position .* (\d+) rejected", done.out)[1]
     assert float(row[3]) == pytest.approx(55.6, abs=2)

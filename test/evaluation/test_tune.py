@@ -83,6 +83,7 @@ def test_noise_that_is_set_far_too_low_is_raised_and_wins_on_unseen_outages():
     rash = FusionSettings(adapt_noise=False, gyro_noise_scale=0.3, accel_noise_scale=0.3)
     result = tune([drive(240, vibration=2.0)], rash, None, on_cores(), outage_s=10.0)
     assert result.chosen == GEOMETRY_AND_NOISE and result.changes["accel_noise_scale"] > 3
+    assert np.abs(result.changes.get("antenna_position", 0)).max() < 0.5  # it is at the IMU
     assert result.scores[result.chosen].inside_95 > result.scores[START].inside_95
     assert result.scores[result.chosen].rms_m < 0.8 * result.scores[START].rms_m
 

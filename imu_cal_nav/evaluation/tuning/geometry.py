@@ -46,7 +46,7 @@ def fit_geometry(
     """Change a setting where the recordings agree with each other and not with its value."""
     found = Geometry()
     for names in _ROUNDS:
-        jobs = [(r, replace(settings, **found.changes), profile) for r in recordings]
+        jobs = [(r, _measuring(replace(settings, **found.changes)), profile) for r in recordings]
         surveys = workers("fitting delays and mounting", survey, jobs)
         for name in names:
             _consider(found, name, [item for item in surveys if name in item.status.estimated])
@@ -62,7 +62,8 @@ def confirms(
 ) -> bool:
     """Tell whether other data, fused from the old settings, ends nearer to what was found."""
     nearer = 0.0  # in χ²
-    for item in workers("measuring again", survey, [(r, settings, profile) for r in recordings]):
+    jobs = [(r, _measuring(settings), profile) for r in recordings]
+    for item in workers("measuring again", survey, jobs):
         for name in found.measured.keys() & item.status.estimated.keys():
             again = item.status.estimated[name]
             old = np.broadcast_to(getattr(item.settings, name) or 0.0, len(again.value))
@@ -72,6 +73,11 @@ def confirms(
             of_old, of_new = np.sum((misses / np.hypot(again.std, _LEAST_STD[name])) ** 2, axis=1)
             nearer += of_old - of_new
     return bool(nearer > 0)
+
+
+def _measuring(settings: FusionSettings) -> FusionSettings:
+    """With its noise held too low, the filter would blame the geometry for what it cannot fit."""
+    return replace(settings, adapt_noise=True)
 
 
 def _consider(found: Geometry, name: str, surveys: Sequence[Survey]) -> None:
