@@ -5,8 +5,8 @@ import pytest
 from linearising import TICKS, Rig, as_rotation, error_between
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.core.samples import ESTIMATE_COLUMNS
+from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.inertial import mechanisation, process_noise, start
 from imu_cal_nav.navigation.inertial.kalman import ROWS, begin, update
