@@ -20,6 +20,7 @@ from imu_cal_nav.navigation.inertial.process_noise import (
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.alignment import (
     challenge_heading,
+    is_confirmed,
     motion_is_telling,
     mounting_is_in_doubt,
     note_heading,
@@ -91,6 +92,7 @@ def run_tick(memory: Memory, number: int) -> None:
             alignment["placed"],
             alignment["aligned"],
         )
+        member["scene"]["confirmed"] = is_confirmed(alignment)
         _filter(memory, member, bank.covs[index], tick, due, telling)
         penalise_reversing(member, vehicle)
 
@@ -100,7 +102,7 @@ def run_tick(memory: Memory, number: int) -> None:
     start_rivals(bank, recovery, alignment, plans, memory.start_cov, constants, tick)
     respread_if_lost(bank, layout, alignment)
     challenge_heading(bank, layout, alignment)
-    thin(bank)
+    thin(bank, layout)
     sum_up(bank)
     note_heading(bank, alignment, telling)
     for index in range(summary["count"]):

@@ -5,7 +5,6 @@ import math
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
-    Vector,
     add,
     cross,
     inverse,
@@ -17,11 +16,10 @@ from imu_cal_nav.geometry.rotations import (
     rotate,
     rpy_from_quat,
     scaled,
-    subtract,
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kalman import unit
-from imu_cal_nav.navigation.inertial.kinematics import attitude, rate_n
+from imu_cal_nav.navigation.inertial.kinematics import attitude, base_offset_b, rate_n
 from imu_cal_nav.navigation.inertial.matrices import add_scaled, clear, inner, multiply_sparse
 from imu_cal_nav.navigation.inertial.mechanisation import body_up_s
 from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRODUCT
@@ -65,14 +63,6 @@ _LEAST_LEVEL = 1e-6  # cos² of the pitch
 
 
 @kernel
-def _base_offset_b(ins: Record, layout: Record) -> Vector:
-    """Return base_link as seen from the IMU."""
-    share = 1.0 if layout["output_follows_antenna"] else 0.0
-    found = scaled(vector_at(ins["state"], layout["at_lever_arm"]), share)
-    return subtract(found, vector_at(layout["imu_position_b"], 0))
-
-
-@kernel
 def output_lead(found: float, set_delay: float) -> tuple[float, bool]:
     """Return how far the output leads the IMU's stamps, and whether it keeps the fixes' time.
 
@@ -98,7 +88,7 @@ def write_estimate(
     if lead:
         velocity = add(velocity, scaled(vector_at(ins["past_accel_n"][0], 0), lead))
         quat_nb = multiply(quat_nb, quat_from_rotvec(scaled(rate_b, lead)))
-    offset_b = _base_offset_b(ins, layout)
+    offset_b = base_offset_b(ins, layout)
     shift = add(shift, rotate(quat_nb, offset_b))
     lon = math.degrees(ins["place"][1] + shift[0] * ins["per_metre"][1])
     row[LAT] = math.degrees(ins["place"][0] + shift[1] * ins["per_metre"][0])
@@ -122,7 +112,7 @@ def _output_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
     clear(slopes)
     quat_nb, rate = attitude(ins), rate_n(ins)
     lead, on_fix_time = output_lead(ins["state"][layout["at_delay"]], layout["set_delay"])
-    offset_n = rotate(quat_nb, _base_offset_b(ins, layout))
+    offset_n = rotate(quat_nb, base_offset_b(ins, layout))
     for axis in range(3):
         along, at_lever_arm = unit(axis), layout["at_lever_arm"]
         for block in range(POSITION, ATTITUDE + 1, 3):
@@ -146,7 +136,7 @@ def _output_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
 def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
     """Fill in the same for velocity and turn rate in base_link's own axes."""
     quat_nb, quat_sb = attitude(ins), inverse(quat_at(ins["quat_bs"], 0))
-    swing_n = cross(rate_n(ins), rotate(quat_nb, _base_offset_b(ins, layout)))
+    swing_n = cross(rate_n(ins), rotate(quat_nb, base_offset_b(ins, layout)))
     velocity_n = add(vector_at(ins["velocity_n"], 0), swing_n)
     for axis in range(3):
         along_n, along_s = rotate(quat_nb, unit(axis)), rotate(quat_sb, unit(axis))

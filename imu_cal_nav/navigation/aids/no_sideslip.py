@@ -36,10 +36,12 @@ from imu_cal_nav.navigation.inertial.kinematics import (
 from imu_cal_nav.navigation.records import Record, record_type
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
-_LEAST_STD = 0.015  # m/s
-_MISFIT_TICKS = 8.0  # the body sways on its springs for about this long
+_LEAST_STD = 0.005  # m/s
+# For how many ticks a misfit lasts. Sideways it is a bend's slip. Upwards it is how the load sits
+# on the springs, and a shaken gyro's false pitching must not be taken to show the speed.
+_SWAY_TICKS, _HEAVE_TICKS = 6.0, 80.0
 # How the misfit follows the motion. One factor on all of it is learnt.
-_SLIP_AT_REST = 0.007  # m/s
+_SLIP_AT_REST = 0.003  # m/s
 _SLIP_ANGLE = 0.005  # rad
 _TURN_SLIP = 0.1  # m, by which the turning point wanders
 _CORNERING_SLIP = 0.0005  # rad per m/s² of lateral acceleration
@@ -102,7 +104,7 @@ AID = Aid(
     configure=_configure,
     assumption=True,
     observes=BODY_VELOCITY,
-    noise=Noise(misfit_ticks=(_MISFIT_TICKS, _MISFIT_TICKS)),
+    noise=Noise(misfit_ticks=(_SWAY_TICKS, _HEAVE_TICKS)),
     evidence=0.5,
     estimates=_mounting,
     explain=lambda value, innovation: "the vehicle skids, is carried, or has omni wheels",

@@ -66,6 +66,14 @@ def lever_arm_n(ins: Record, layout: Record) -> Vector:
 
 
 @kernel
+def base_offset_b(ins: Record, layout: Record) -> Vector:
+    """Return base_link as seen from the IMU."""
+    share = 1.0 if layout["output_follows_antenna"] else 0.0
+    found = scaled(vector_at(ins["state"], layout["at_lever_arm"]), share)
+    return subtract(found, vector_at(layout["imu_position_b"], 0))
+
+
+@kernel
 def look_back(ins: Record, lever_n: Vector, age: float) -> tuple[Vector, Vector, Vector, Vector]:
     """Describe a point of the vehicle `age` seconds ago, as the IMU saw it.
 

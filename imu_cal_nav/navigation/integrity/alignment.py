@@ -16,7 +16,14 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
 from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up
-from imu_cal_nav.navigation.inertial.states import ATTITUDE, GYRO_BIAS, POSITION, TICK_S, YAW
+from imu_cal_nav.navigation.inertial.states import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    POSITION,
+    TICK_S,
+    YAW,
+)
 from imu_cal_nav.navigation.integrity.bank import CAPACITY, Bank, fork
 from imu_cal_nav.navigation.integrity.heading_check import contradicts_yaw, forget_pairs
 from imu_cal_nav.navigation.records import Record, record_type
@@ -44,7 +51,9 @@ VEHICLE = record_type(
 _FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0  # of telling motion
-_SEARCH_TILT = math.radians(1.0)  # that a search for the heading may leave
+# What a search for the heading may leave, as its filters are linearised about a wrong yaw.
+_SEARCH_TILT = math.radians(1.0)
+_SEARCH_YAW = HYPOTHESIS_STD**2 / 2
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
@@ -174,18 +183,24 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
 
 @kernel
 def _doubt_the_search(member: Record) -> None:
-    """A filter that began with a wrong yaw has put some of that into its tilt and its biases."""
+    """A filter that began with a wrong yaw keeps some of that.
+
+    It is left in the yaw if the speed is measured, and otherwise in the tilt and the biases.
+    """
     pending, state, scene = (
         member["errors"]["pending_variance"],
         member["ins"]["state"],
         member["scene"],
     )
     if scene["speed_measured"] or scene["at_rest"]:
+        pending[YAW] += _SEARCH_YAW**2 * scene["speed_measured"]
         return
     for axis in range(2):
         pending[ATTITUDE + axis] += _SEARCH_TILT**2
-    for axis in range(6):
-        pending[GYRO_BIAS + axis] += (state[GYRO_BIAS + axis] - scene["rest_bias"][axis]) ** 2
+    # Rest shows the gyro's bias, but cannot tell the accelerometer's from a tilt.
+    for axis in range(3):
+        pending[GYRO_BIAS + axis] += (state[GYRO_BIAS + axis] - scene["rest_gyro_bias"][axis]) ** 2
+        pending[ACCEL_BIAS + axis] += state[ACCEL_BIAS + axis] ** 2
 
 
 @kernel

@@ -12,6 +12,7 @@ from imu_cal_nav.core.samples import Floats, Stamps
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import (
     Vector,
+    add,
     dot,
     inverse,
     multiply,
@@ -21,7 +22,7 @@ from imu_cal_nav.geometry.rotations import (
     subtract,
     vector_at,
 )
-from imu_cal_nav.navigation.inertial.kinematics import attitude
+from imu_cal_nav.navigation.inertial.kinematics import attitude, base_offset_b
 from imu_cal_nav.navigation.inertial.matrices import copy_matrix
 from imu_cal_nav.navigation.inertial.states import POSITION, TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
@@ -45,7 +46,7 @@ STANDING = record_type(
     ("excluded", "i8"),  # a bit for each source
     # From the likeliest.
     ("yaw_apart",),
-    floats("apart_n", 6),  # position, then velocity
+    floats("apart_n", 6),  # base_link's position, then velocity
     floats("faster_b", 3),  # velocity, each in its own base_link
 )
 
@@ -146,15 +147,17 @@ def _velocity_b(ins: Record) -> Vector:
 
 
 @kernel
-def thin(bank: Bank) -> None:
+def thin(bank: Bank, layout: Record) -> None:
     """Drop the hypotheses that are hopeless, or no different from a likelier one."""
     members, summary = bank.members, bank.summary
     best = members[0]["ins"]
+    base_n = rotate(attitude(best), base_offset_b(best, layout))
     for index in range(summary["count"]):
         ins, standing = members[index]["ins"], members[index]["standing"]
         turn = rotvec_from_quat(multiply(attitude(ins), inverse(attitude(best))))
         standing["yaw_apart"] = turn[2]
         apart = step_between(vector_at(best["place"], 0), vector_at(ins["place"], 0))
+        apart = add(apart, subtract(rotate(attitude(ins), base_offset_b(ins, layout)), base_n))
         faster = subtract(vector_at(ins["velocity_n"], 0), vector_at(best["velocity_n"], 0))
         put_vector(standing["apart_n"], 0, apart)
         put_vector(standing["apart_n"], 3, faster)

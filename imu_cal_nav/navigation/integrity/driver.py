@@ -52,7 +52,8 @@ def apply_source(
     apply_noise(noise, plan, ins["state"], rows)
     compare(status, rows, errors, cov, plan["gate"])
     was_excluded = health["excluded"] and not health["stale"]
-    vouched = scene["speed_measured"] if plan["observes"] == PLACE else scene["aided"]
+    reckons = scene["speed_measured"] and scene["confirmed"]
+    vouched = reckons if plan["observes"] == PLACE else scene["aided"]
     vouched = vouched or scene["at_rest"]
     firm = vouched or not (plan["observes"] == PLACE or plan["observes"] == HEIGHT)
     fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf, firm)

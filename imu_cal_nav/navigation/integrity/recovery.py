@@ -211,6 +211,8 @@ def start_rivals(
             rival["standing"]["penalty"] += cost + _BLAME * misled
             rival["standing"]["excluded"] &= ~(1 << index)
             _believe(rival["sources"][index])
+            if not confirmed:
+                _forget_misfits(rival, plans)
             if misled:
                 exclude(rival["sources"][blamed]["health"], MISLED, time)
                 rival["standing"]["excluded"] |= 1 << blamed
@@ -227,6 +229,14 @@ def start_rivals(
             if (crabs or (realign and not misled)) and may_face_otherwise:
                 spread_mountings(bank, layout, start_cov, slot, bank.summary["count"])
                 alignment["mounting_tried"] = True
+
+
+@kernel
+def _forget_misfits(member: Record, plans: Record) -> None:
+    """A vehicle model that was tried against a wrong heading has learnt to say nothing."""
+    for index in range(len(plans)):
+        for row in range(plans[index]["rows"] * plans[index]["assumption"]):
+            member["sources"][index]["noise"]["factor"][row] = plans[index]["first_factor"]
 
 
 @kernel

@@ -15,6 +15,7 @@ from imu_cal_nav.navigation.timing.intake import SURGE_S
 SCENE = record_type(
     ("placed", "?"),  # a fix has tied the solution to the Earth
     ("aligned", "?"),
+    ("confirmed", "?"),  # motion has borne the heading out
     ("aided", "?"),  # a fix was fused a moment ago
     ("height_heard", "?"),
     ("speed_measured", "?"),  # in the vehicle's own axes, as by wheels
@@ -30,7 +31,7 @@ SCENE = record_type(
     ("last_telling_time",),  # of motion that stood out from the velocity's own noise
     ("delay_variance",),  # of GNSS velocity
     ("rest_height",),
-    floats("rest_bias", 6),
+    floats("rest_gyro_bias", 3),
     ("climbed",),  # the furthest that it has been above or below that; infinite if it never rested
     floats("bench_rate_variance", 3),  # of the gyro's mean over a tick
 )
@@ -113,8 +114,8 @@ def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise
     scene["models_apply"] = scene["velocity_known"] or scene["speed_measured"]
     if scene["at_rest"]:
         scene["rest_height"], scene["climbed"] = ins["place"][2], 0.0
-        for axis in range(6):
-            scene["rest_bias"][axis] = ins["state"][GYRO_BIAS + axis]
+        for axis in range(3):
+            scene["rest_gyro_bias"][axis] = ins["state"][GYRO_BIAS + axis]
     scene["climbed"] = max(scene["climbed"], abs(ins["place"][2] - scene["rest_height"]))
     delay = layout["at_delay"]
     if delay < len(cov):
