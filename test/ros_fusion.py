@@ -87,12 +87,13 @@ class Rig:
         child=None,
         types=None,
         imu_topic="imu/data_calibrated",
+        names=None,
         **publishing,
     ):
         warm_cache()
         self.ros = ros
         self.child = child or ros.start("fusion", {**CAR, **(parameters or {})})
-        names = {IMU_TOPIC: imu_topic}
+        names = {IMU_TOPIC: imu_topic, **(names or {})}
         self.publishers = {
             topic: ros.publisher(kind, names.get(topic, topic), **publishing)
             for topic, kind in (topics_of(recording) | (types or {})).items()

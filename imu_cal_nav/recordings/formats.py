@@ -20,7 +20,7 @@ from imu_cal_nav.recordings.unpacking import scratch_copy, unzipped
 
 _NUMPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _CAPTURES = {".tlog": "mavlink", ".ubx": "ubx"}
-_SENTENCE = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS)|VN[A-Z]{3}),")  # NMEA or VectorNav
+_SENTENCE = re.compile(rb"\$(?:[A-Z]{2}(?:GGA|RMC|GNS|GLL)|VN[A-Z]{3}),")  # NMEA or VectorNav
 # Lines that begin as $IMU,… or <1,2,…> do, or with a word before each of several numbers.
 _AMONG_WORDS = re.compile(
     r"^(?!.*Err:)(?:[$<(\[{]|(?:[A-Za-z_][\w/]*[ \t:=]+[-+\d][-+\d., \t]*){2})", re.MULTILINE

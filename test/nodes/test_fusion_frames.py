@@ -119,15 +119,21 @@ def test_odom_is_smooth_through_an_outlier_lost_rtk_and_a_reset(ros):
     assert unexplained_steps(rig.in_map).max() > 25
     assert unexplained_steps(rig.in_odom).max() < 0.02
     assert np.abs(np.diff(np.unwrap(rig.in_odom.rpy, axis=0), axis=0)).max() < 0.03
-    ros.wait_until(lambda: len(rig.in_map.raw) == len(rig.in_odom.raw))
-    rows = {stamp_ns: row for row, stamp_ns in enumerate(rig.in_map.stamps.tolist())}
-    in_map, in_odom = rig.in_map.values, rig.in_odom.values
+    ros.wait_until(lambda: rig.in_map.has(at(25.9)))
+    in_map, in_odom = (
+        dict(zip(track.stamps.tolist(), track.values, strict=True))
+        for track in (rig.in_map, rig.in_odom)
+    )
+    assert len(in_odom) - len(in_map) < 15  # odom goes on while the reset waits for a fix
     assert 250 < len(tf) < 265
     for message in tf:
-        row, found = rows[stamp_ns_of(message.transforms[0]) - 10**8], links(message)
+        stamp_ns, found = stamp_ns_of(message.transforms[0]) - 10**8, links(message)
         odometry = found["odom", "base_link"]
-        np.testing.assert_allclose(odometry, matrix(in_odom[row]), atol=1e-9)
-        np.testing.assert_allclose(found["map", "odom"] @ odometry, matrix(in_map[row]), atol=1e-9)
+        np.testing.assert_allclose(odometry, matrix(in_odom[stamp_ns]), atol=1e-9)
+        assert (("map", "odom") in found) == (stamp_ns in in_map)
+        if stamp_ns in in_map:
+            chained = found["map", "odom"] @ odometry
+            np.testing.assert_allclose(chained, matrix(in_map[stamp_ns]), atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,7 @@ class FusionRun:
         )
         self.settings = with_transforms(self.settings, recording.static_transforms, *frames)
         recording, self.notes = on_imu_clock(recording, self.settings, first)
+        recording = self._with_corrected_field(recording)
         # Going back over late measurements costs a copy of the filter each tick.
         delay = self.settings.gnss_delay + max(self.settings.gnss_velocity_delay, 0.0)
         waits = not self._smooth and delay > 0
@@ -119,6 +120,13 @@ class FusionRun:
             for start in range(0, len(chunk), _CHUNK_ROWS):
                 part = chunk[start : start + _CHUNK_ROWS]
                 yield calibration.correct(part) if calibration else part
+
+    def _with_corrected_field(self, recording: Recording) -> Recording:
+        series, model = recording.magnetic_field, self._profile and self._profile.magnetometer
+        if not (series and model):
+            return recording
+        corrected = replace(series, field_tesla=model.correct(series.field_tesla))
+        return replace(recording, magnetic_field=corrected)
 
     def _after_pause(self, memory: Memory) -> None:
         if fault := acceleration_fault(memory):

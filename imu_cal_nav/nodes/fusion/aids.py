@@ -5,13 +5,19 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from imu_cal_nav.core.channels import Channel, Message
+from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.receiver import FIXES
 from imu_cal_nav.navigation.frames.poses import yaw_of
 from imu_cal_nav.navigation.navigator import NodeNavigator
 from imu_cal_nav.nodes.common.messages import field_reader, message_class, stamp_ns_of
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
+from imu_cal_nav.profile.magnetometer import MAX_MISFIT, Magnetometer
+
+_FIELD = "magnetic_field"
 
 
 def stds_of(variances: Iterable[float]) -> list[float]:
@@ -34,8 +40,16 @@ def read_message(layout: Message, message: Any) -> tuple[list[float], list[float
 class AidInputs:
     """Subscribes to each aid that the settings allow, and feeds it to `navigator`."""
 
-    def __init__(self, node: BaseNode[FusionNodeSettings], navigator: NodeNavigator) -> None:
+    def __init__(
+        self,
+        node: BaseNode[FusionNodeSettings],
+        navigator: NodeNavigator,
+        magnetometer: Magnetometer | None,
+    ) -> None:
         self.navigator = navigator
+        # The correction node's output has been corrected already.
+        corrected = node.resolve_topic_name("imu/mag").endswith("mag_calibrated")
+        self._magnetometer, self._unit_ratio = None if corrected else magnetometer, 1.0
         self.imu_ns = 0  # stands in for the stamp of a message that has none
         topics: dict[str, dict[str, Channel]] = {}
         required = set()
@@ -68,4 +82,13 @@ class AidInputs:
         stamp_ns = stamp_ns_of(message) if hasattr(message, "header") else 0
         for name, layout in layouts:
             values, std = read_message(layout, message)
+            if name == _FIELD and self._magnetometer:
+                values = self._corrected(self._magnetometer, np.array([values]))
             self.navigator.add_measurement(name, stamp_ns or self.imu_ns, values, std)
+
+    def _corrected(self, model: Magnetometer, raw: Floats) -> list[float]:
+        if not raw.any():  # a driver's way to say that it has no reading
+            return [math.nan] * 3
+        if model.misfit(model.correct(raw, self._unit_ratio)) > MAX_MISFIT:
+            self._unit_ratio = model.unit_ratio(raw)
+        return list(model.correct(raw, self._unit_ratio)[0])

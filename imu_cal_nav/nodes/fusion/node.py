@@ -60,7 +60,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._tf_due = Throttle(settings.tf_rate).due
         self._tf = Transforms(self, self._frames, self._mount)
         self._datum = DatumKeeper(self, self._frames, self._tf.forget)
-        self._aids = AidInputs(self, self._navigator)
+        self._aids = AidInputs(self, self._navigator, self._profile and self._profile.magnetometer)
         self._imu = self.subscribe_imu("imu/data_calibrated", self._on_imu)
         self.subscribe(NavSatFix, "gps/fix", self._on_fix, required=True)
         self._outputs = EstimateOutputs(self, self._frames)
