@@ -6,7 +6,7 @@ from contextlib import suppress
 from imu_cal_nav.cli.output import add_json_argument, print_json
 from imu_cal_nav.cli.ros_options import add_ros_arguments, prepare_ros
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.nodes.graph import NODES, in_order, node_type, nodes_in, parameters_in
+from imu_cal_nav.nodes.graph import NODES, in_order, kind_of, node_type, nodes_in, parameters_in
 
 EXAMPLE = "imu-cal-nav run --params vehicle.yaml --profile imu.yaml"
 
@@ -17,13 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--nodes",
         nargs="+",
-        choices=NODES,
         metavar="NODE",
-        help=f"any of {', '.join(NODES)} (default: those with a section in the file)",
+        help=f"any of {', '.join(NODES)}, or a further bridge by its section's name "
+        "(default: those with a section in the file)",
     )
     parser.add_argument(
         "--profile", metavar="FILE", help="the profile for every node that uses one"
     )
+    parser.add_argument("--defaults", metavar="FILE", help="a parameter file beneath --params")
     add_json_argument(parser)
     add_ros_arguments(parser)
 
@@ -35,16 +36,22 @@ def run(args: argparse.Namespace) -> int:
         place = f"{args.params}: no section names a node; " if args.params else ""
         raise InputError(f"{place}give --nodes, or --params with sections such as /**/fusion")
     profile = {"profile": args.profile} if args.profile else {}
-    defaults = {k: (parameters_in(args.params, k) if args.params else {}) | profile for k in kinds}
+    files = [path for path in (args.defaults, args.params) if path]
+    defaults = {
+        name: {key: value for path in files for key, value in parameters_in(path, name).items()}
+        | profile
+        for name in kinds
+    }
     with suppress(KeyboardInterrupt):
         ros_args = prepare_ros(args)
         from imu_cal_nav.nodes.common.process import Process
 
         with Process(ros_args) as process:
             process.defaults = defaults
-            for kind in kinds:
-                process.add(node_type(kind)(process))
+            for name in kinds:
+                process.add(node_type(kind_of(name))(process, name))
             process.spin()
         if args.json:
-            print_json({"received": {node.NAME: node.received() for node in process.nodes}})
+            received = [node.received() for node in process.nodes]
+            print_json({"received": dict(zip(kinds, received, strict=True))})
     return 0

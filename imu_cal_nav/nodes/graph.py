@@ -47,18 +47,44 @@ def settings_type(kind: str) -> Any:
     return getattr(module, f"{name}NodeSettings", None) or getattr(module, f"{name}Settings")
 
 
-def in_order(kinds: Iterable[str]) -> list[str]:
+def kind_of(name: str) -> str:
+    """Return the node that a name stands for. A further bridge has that word in its name."""
+    if name not in NODES and "bridge" not in name:
+        raise InputError(unknown_name("node", name, NODES))
+    return name if name in NODES else "bridge"
+
+
+def in_order(names: Iterable[str]) -> list[str]:
     """Sort nodes along the chain, and close a gap in it: a bridge's samples need correction."""
-    chosen = set(kinds)
-    if "bridge" in chosen and chosen & _READ_CALIBRATED:
+    chosen = set(names)
+    if "bridge" in map(kind_of, chosen) and chosen & _READ_CALIBRATED:
         chosen.add("correction")
-    return [kind for kind in NODES if kind in chosen]
+    return sorted(chosen, key=lambda name: (NODES.index(kind_of(name)), name))
 
 
 def nodes_in(path: str | Path) -> list[str]:
     """Return those of our nodes that have a section of their own in a parameter file."""
     names = _section_names(path)
-    return [kind for kind in NODES if kind in names]
+    ours = [name for name in names if name in NODES or _is_further_bridge(path, name)]
+    return sorted(ours, key=lambda name: (NODES.index(kind_of(name)), name))
+
+
+def is_for_us(path: str | Path) -> bool:
+    """Say whether a file sets anything that one of our nodes reads."""
+    return bool(nodes_in(path)) or any(
+        parameters_in(path, kind).keys() & settings_type(kind).specs().keys() for kind in NODES
+    )
+
+
+def _is_further_bridge(path: str | Path, name: str) -> bool:
+    """Other packages have bridges too, such as foxglove_bridge, whose port is a number."""
+    from imu_cal_nav.core.params_file import read_node_parameters
+
+    if "bridge" not in name:
+        return False
+    own = read_node_parameters(path, name, wildcards=False)
+    known = own.keys() - {"use_sim_time"} <= settings_type("bridge").specs().keys()
+    return isinstance(own.get("port"), str) and (known or name.startswith("bridge"))
 
 
 def parameters_in(path: str | Path, kind: str) -> dict[str, Any]:
@@ -69,7 +95,7 @@ def parameters_in(path: str | Path, kind: str) -> dict[str, Any]:
     if names and not names & {kind, "*", "**"}:
         return {}
     values = read_node_parameters(path, kind)
-    specs = settings_type(kind).specs()
+    specs = settings_type(kind_of(kind)).specs()
     # Under a wildcard a name may be meant for another node; in the node's own section it is a slip.
     own = read_node_parameters(path, kind, wildcards=False) if kind in names else {}
     try:

@@ -1,7 +1,9 @@
 """The package as a ROS user has it: built by colcon, and started by ros2 run or ros2 launch."""
 
 import os
+import re
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +30,22 @@ source = launch.launch_description_sources.AnyLaunchDescriptionSource(path)
 given = [word.split(":=", 1) for word in sys.argv[2:]]
 service = launch.LaunchService(noninteractive=True)
 include = launch.actions.IncludeLaunchDescription(source, launch_arguments=given)
+service.include_launch_description(launch.LaunchDescription([include]))
+sys.exit(service.run())
+"""
+# The same, with ground.launch.py included by a parent that has arguments of its own.
+PARENT = """
+import sys, launch
+from launch.actions import IncludeLaunchDescription, LogInfo
+from ament_index_python import get_package_share_directory
+path = get_package_share_directory("imu_cal_nav") + "/launch/ground.launch.py"
+source = launch.launch_description_sources.AnyLaunchDescriptionSource(path)
+leaked = launch.substitutions.LaunchConfiguration("fix_topic", default="unset")
+ours = IncludeLaunchDescription(source, launch_arguments=[("respawn", "true")])
+parent = launch.LaunchDescription([ours, LogInfo(msg=["the parent sees fix_topic=", leaked])])
+given = [word.split(":=", 1) for word in sys.argv[1:]]
+include = IncludeLaunchDescription(launch.LaunchDescriptionSource(parent), launch_arguments=given)
+service = launch.LaunchService(noninteractive=True)
 service.include_launch_description(launch.LaunchDescription([include]))
 sys.exit(service.run())
 """
@@ -90,6 +108,22 @@ def test_each_launch_file_starts_and_stops_under_launch_ros(ros, install, name):
     ros.wait_until(lambda: expected <= set(ros.node.get_node_names_and_namespaces()))
     assert child.stop() == 0
     assert "process has finished cleanly" in child.log
+
+
+def test_in_a_parent_under_launch_ros_strays_do_no_harm_and_a_crash_respawns(ros, install):
+    pytest.importorskip("launch_ros")
+    nav2 = ros.folder / "nav2.yaml"
+    nav2.write_text("amcl: {ros__parameters: {max_beams: 60}}")
+    words = f"params_file:={nav2}", f"port:={ros.folder / 'lidar'}"
+    child = sourced(ros, install, sys.executable, "-c", PARENT, *words)
+    ros.wait_for_log(child, "ready, as vehicle car")
+    assert "is inherited from a parent" in child.log
+    assert "nav2.yaml has nothing for these nodes" in child.log
+    assert "the parent sees fix_topic=unset" in child.log
+    assert "bridge" not in ros.node.get_node_names()
+    os.kill(int(re.search(r"process started with pid \[(\d+)", child.log)[1]), signal.SIGKILL)
+    ros.wait_until(lambda: child.log.count("ready, as vehicle car") == 2)
+    assert child.stop() == 0
 
 
 def test_the_replay_launch_plays_a_bag_and_ends_with_it_under_launch_ros(ros, install, tmp_path):

@@ -14,7 +14,7 @@ import yaml
 from imu_cal_nav.cli.fusion_options import fusion_inputs
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.nodes.graph import NODES, nodes_in, parameters_in, settings_type
-from imu_cal_nav.nodes.launch.plan import LAUNCHES, commands
+from imu_cal_nav.nodes.launch.plan import LAUNCHES, commands, without_strays
 
 ROOT = Path(__file__).resolve().parents[2]
 RELEASED = ROOT / "test" / "fixtures" / "parameters_0.1.yaml"
@@ -70,6 +70,21 @@ def test_a_port_or_a_section_adds_its_node_but_a_replay_opens_no_device():
         "bias_estimator",
         "fusion",
     ]
+
+
+def test_arguments_meant_for_another_launch_file_are_dropped_with_a_warning(tmp_path):
+    (nav2 := tmp_path / "nav2.yaml").write_text(
+        "/**: {ros__parameters: {use_sim_time: true}}\n"
+        "foxglove_bridge: {ros__parameters: {port: 8765}}"
+    )
+    given = {"port": "/dev/lidar", "params_file": str(nav2), "vehicle": "car"}
+    kept, warnings = without_strays(given, inherited=given)
+    assert (kept, len(warnings)) == ({"vehicle": "car"}, 2)
+    assert without_strays(given, inherited=())[0] == {"port": "/dev/lidar", "vehicle": "car"}
+    (shared := tmp_path / "shared.yaml").write_text("/**: {ros__parameters: {vehicle: omni}}")
+    for path in (RELEASED, shared):
+        ours = {"params_file": str(path)}
+        assert without_strays(ours, inherited=ours) == (ours, [])
 
 
 def test_air_takes_px4s_topics_through_the_bridge_in_place_of_mavros():

@@ -170,6 +170,26 @@ def test_the_vehicle_graphs_turn_their_topics_into_odometry(ros, tmp_path, name,
     assert child.stop() == 0
 
 
+def test_a_launch_keeps_its_defaults_beneath_a_file_and_starts_every_bridge(ros, tmp_path):
+    (path := tmp_path / "robot.yaml").write_text(
+        "/**/fusion: {ros__parameters: {tf_rate: 7.0, planar: false}}\n"
+        "/**/bridge_gnss: {ros__parameters: {port: 'topic:/second'}}\n"
+    )
+    warm_cache()
+    (run,) = commands("ground", ROOT, {"params_file": str(path), "port": "topic:/first"})
+    ros.command(*run)
+
+    def values(node, *names):
+        request = GetParameters.Request(names=names)
+        return ros.call(GetParameters, f"{node}/get_parameters", request).values
+
+    vehicle, tf_rate, planar = values("fusion", "vehicle", "tf_rate", "planar")
+    assert (vehicle.string_value, tf_rate.double_value, planar.bool_value) == ("car", 7, False)
+    ports = [values(node, "port")[0].string_value for node in ("bridge", "bridge_gnss")]
+    assert ports == ["topic:/first", "topic:/second"]
+    assert "bridge_gnss" not in commands("replay", ROOT, {"params_file": str(path)})[0]
+
+
 def test_the_bench_graph_gives_unbiased_samples_and_a_recorder(ros, tmp_path):
     warm_cache()
     (run,) = commands("bench", ROOT, {})

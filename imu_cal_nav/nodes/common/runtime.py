@@ -9,6 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import ParameterException
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from imu_cal_nav.core.errors import ImuCalNavError, InputError
@@ -33,8 +34,12 @@ class BaseNode(Member, Generic[SettingsT]):
     CHANGEABLE: ClassVar[tuple[str, ...]] = ()  # settings that `apply` takes while running
 
     def __init__(self, process: Process, name: str = "") -> None:
+        self._defaults = process.defaults.get(name or self.NAME, {})
+        # `-p port:=…` reaches every node of the process, but is meant for the first bridge.
+        further = name not in ("", self.NAME) and "port" in self._defaults
+        own = [Parameter("port", value=self._defaults["port"])] if further else []
         try:
-            super().__init__(name or self.NAME, context=process.context)
+            super().__init__(name or self.NAME, context=process.context, parameter_overrides=own)
         except ParameterException as error:  # from those that rclpy declares, as use_sim_time
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
@@ -46,7 +51,7 @@ class BaseNode(Member, Generic[SettingsT]):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         try:
             self.settings: SettingsT = declare_settings(
-                self, self.SETTINGS, self.CHANGEABLE, process.defaults.get(self.NAME, {})
+                self, self.SETTINGS, self.CHANGEABLE, self._defaults
             )
         except InputError as error:
             raise InputError(f"parameter of {self.get_name()}: {error}") from error
@@ -174,7 +179,7 @@ class BaseNode(Member, Generic[SettingsT]):
 
     def _warn_of_misspelt_parameters(self) -> None:
         """Files share names between nodes under /**, so only near misses are worth a warning."""
-        for name in {**self.process.defaults.get(self.NAME, {}), **given_parameters(self)}:
+        for name in {**self._defaults, **given_parameters(self)}:
             complaint = unknown_name("parameter", name, self.SETTINGS.specs())
             if not self.has_parameter(name) and complaint.endswith("?"):
                 self.process.call_soon(self.warn, complaint)

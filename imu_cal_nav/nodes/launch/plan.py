@@ -2,13 +2,13 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.nodes.graph import in_order, nodes_in
+from imu_cal_nav.nodes.graph import in_order, is_for_us, kind_of, nodes_in
 
 # By launch argument: the name that the nodes use, and what it carries.
 _TOPICS = {
@@ -20,6 +20,8 @@ _TOPICS = {
     "heading_topic": ("gps/heading", "dual-antenna heading"),
     "magnetic_topic": ("imu/mag", "MagneticField"),
     "pressure_topic": ("imu/pressure", "FluidPressure"),
+    "other_odometry_topic": ("odometry/other", "another node's odometry, as from a lidar"),
+    "pose_topic": ("map/pose", "a pose in the map frame, as from AMCL"),
 }
 _OUTPUTS = {
     "odometry_topic": ("odometry/filtered", "output: Odometry in the map frame"),
@@ -76,7 +78,9 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
         "use_sim_time": Argument(str(launch.replay).lower(), "follow /clock: true or false"),
     }
     if "fusion" in launch.nodes:
-        found["vehicle"] = Argument("", "car, multirotor, plane or free; empty: as in the file")
+        found["vehicle"] = Argument(
+            "", "car, omni, multirotor, plane or free; empty: as in the file"
+        )
     if launch.replay:
         found["bag"] = Argument(
             "", "a recording to play; empty: run ros2 bag play --clock yourself"
@@ -95,11 +99,48 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
         found["autopilot"] = Argument(
             "mavros", f"mavros, or px4 for px4_msgs, as port:={_PX4_PORT}"
         )
+    if not launch.replay:
+        found["respawn"] = Argument("false", "start the process again if it ends: true or false")
     return found
 
 
+def without_strays(
+    given: Mapping[str, str], inherited: Collection[str]
+) -> tuple[dict[str, str], list[str]]:
+    """Drop the arguments that were meant for another launch file. Return the rest, and warnings.
+
+    `inherited` names those that come from a parent, rather than from the include itself.
+    """
+    kept, warnings = dict(given), []
+    if "port" in inherited and kept.get("port"):
+        warnings.append(
+            f"port:={kept.pop('port')} is inherited from a parent launch file, so it is taken to "
+            "be another device's and no bridge opens it; if it is ours, pass it in the include"
+        )
+    if path := kept.get("params_file"):
+        try:
+            ours = is_for_us(os.path.expanduser(path))
+        except (InputError, OSError):  # in a file that was named to us, `run` reports the fault
+            ours = "params_file" not in inherited
+        if not ours:
+            del kept["params_file"]
+            warnings.append(
+                f"params_file:={path} has nothing for these nodes, so they run on their defaults; "
+                "pass a file with a section /**/fusion, in the include if there is one"
+            )
+    return kept, warnings
+
+
+def is_true(values: Mapping[str, str], key: str) -> bool:
+    """Read a flag. One that is absent is false."""
+    word = values.get(key, "false").lower()
+    if word not in ("true", "false"):
+        raise InputError(f"{key} must be true or false, not {values[key]!r}")
+    return word == "true"
+
+
 def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]]:
-    """Return the arguments of each imu-cal-nav process. When one ends, all should."""
+    """Return the arguments of each imu-cal-nav process."""
     launch = LAUNCHES[name]
     values = {key: given.get(key, item.default) for key, item in arguments(name, share).items()}
     params_file = os.path.expanduser(values["params_file"])
@@ -107,8 +148,9 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     bridge = ["bridge"] if values.get("port") else []
     nodes = in_order([*launch.nodes, *([] if launch.alone else nodes_in(params_file)), *bridge])
     if launch.replay:  # the vehicle's own file will do, but its device is not there
-        nodes = [node for node in nodes if node not in ("bridge", "allan_recorder")]
-    run = ["run", f"--params={params_file}", "--nodes", *nodes]
+        nodes = [node for node in nodes if kind_of(node) not in ("bridge", "allan_recorder")]
+    defaults = arguments(name, share)["params_file"].default
+    run = ["run", f"--params={params_file}", f"--defaults={defaults}", "--nodes", *nodes]
     if values["profile"]:
         run.append(f"--profile={os.path.expanduser(values['profile'])}")
     shared = ["--ros-args", *_namespace(values["namespace"])]
@@ -119,7 +161,7 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     named = [key for key, (topic, _) in _TOPICS.items() if values[key] != topic]
     play = [
         *("play", os.path.abspath(os.path.expanduser(values["bag"])), f"--speed={values['speed']}"),
-        *(f"--{key.replace('_', '-')}={values[key]}" for key in named),
+        *(f"--{key.removeprefix('other_').replace('_', '-')}={values[key]}" for key in named),
         *shared,
         *_remappings(values, nodes),
     ]
@@ -146,10 +188,7 @@ def _namespace(namespace: str) -> list[str]:
 
 
 def _parameters(values: Mapping[str, str]) -> list[str]:
-    simulated = values["use_sim_time"].lower()
-    if simulated not in ("true", "false"):
-        raise InputError(f"use_sim_time must be true or false, not {values['use_sim_time']!r}")
-    words = ["-p", "use_sim_time:=true"] if simulated == "true" else []
+    words = ["-p", "use_sim_time:=true"] if is_true(values, "use_sim_time") else []
     for key in ("vehicle", "port"):
         if values.get(key):  # ROS reads a value as YAML, so quotes keep it text
             words += ["-p", f"{key}:={json.dumps(values[key], ensure_ascii=False)}"]
