@@ -19,5 +19,5 @@
     map_frame: map
     odom_frame: odom
     base_link_frame: base_link
-    tf_mode: auto     # full, map_to_odom or none
+    tf_mode: auto     # full, map_to_odom, odom or none
     output_rate: 0.0  # Hz; 0 is one estimate for each IMU sample

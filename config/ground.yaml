@@ -14,7 +14,7 @@
 
 /**/fusion:
   ros__parameters:
-    vehicle: car  # any wheeled vehicle that does not slide sideways; omnidirectional: free
+    vehicle: car  # any wheeled vehicle that does not slide sideways; omnidirectional: omni
     profile: ""   # the same file, for the noise model from `imu-cal-nav allan`
 
     # These three come from /tf_static unless they are set here.
@@ -25,6 +25,9 @@
     base_link_frame: base_link  # the root of your URDF; for some that is base_footprint
     tf_mode: auto  # map → odom → base_link, or map → odom if your base publishes the rest
     planar: true   # costmaps want the robot at height zero
+
+    # To keep what is learnt, and the heading, across restarts:
+    # state_file: ~/.ros/fusion_state.json
 
     # Without a datum the first fix is the map's origin. Fix it to reuse a map or waypoints.
     # datum: [48.137154, 11.576124, 0.0]  # latitude, longitude, yaw of the x axis from east

@@ -54,6 +54,7 @@ class Robot:
             yaw = self.pose[2] + turn * STEP_S / 2
             velocity = complex(ahead, left) * complex(math.cos(yaw), math.sin(yaw))
             self.pose = self.pose + np.array([velocity.real, velocity.imag, turn]) * STEP_S
+            self.pose[2] = wrapped(self.pose[2])
             north, up = EARTH_RATE * math.cos(_ORIGIN[0]), EARTH_RATE * math.sin(_ORIGIN[0])
             gyro = np.add(GYRO_BIAS, (north * math.sin(yaw), north * math.cos(yaw), up + turn))
             accel = np.array([change[0] - left * turn, change[1] + ahead * turn, _GRAVITY])
@@ -113,6 +114,12 @@ class Robot:
         stamps, poses = self.poses(5.0, -3.0, 1.0)
         values = np.insert(poses, [2, 2, 2], 0.0, axis=1)
         return MeasurementSeries(stamps, values, np.full((len(stamps), 1), np.nan))
+
+    def map_poses(self, *frame):
+        """Return a localiser's poses, in a map that has that pose on the Earth."""
+        stamps, poses = self.poses(*frame)
+        std = np.tile([0.05, 0.05, np.nan, 0.03], (len(stamps), 1))
+        return MeasurementSeries(stamps, np.insert(poses, 2, 0.0, axis=1), std)
 
     def travelled(self):
         """Return x, y and yaw as seen from where it started."""

@@ -224,6 +224,13 @@ class Recording:
         """Return an aid's readings by the name of their field or key, or None."""
         return getattr(self, name, None) or self.measurements.get(name)
 
+    def further(self, name: str) -> list[Any]:
+        """Return the readings of the second and later devices of a kind."""
+        found: list[Any] = []
+        while series := self.series(f"{name}_{len(found) + 2}"):
+            found.append(series)
+        return found
+
     def with_series(self, series: Mapping[str, Any]) -> "Recording":
         """Return a copy with these readings, by the names that `series` takes."""
         own = {item.name: series[item.name] for item in fields(self) if item.name in series}

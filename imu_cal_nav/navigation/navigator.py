@@ -13,7 +13,7 @@ from imu_cal_nav.core.settings import unknown_name
 from imu_cal_nav.navigation import engine, estimate
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID
-from imu_cal_nav.navigation.aids.receiver import fix_fault
+from imu_cal_nav.navigation.aids.receiver import fix_fault, is_poor
 from imu_cal_nav.navigation.aids.sources import Source, enabled_sources
 from imu_cal_nav.navigation.checks import Checks
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
@@ -83,6 +83,7 @@ class Navigator:
         """Compile or load the kernels now rather than at the first sample."""
         self._feed = specialised(engine.feed, *self._arguments())
         fix_fault(0.0, 0.0, 0.0, False)
+        is_poor(0.0, 0.0, 0.0, 0.0, 0.0)
         self._checks.warm_up()
 
     def add_imu(
@@ -140,13 +141,19 @@ class Navigator:
         status: int = 0,
     ) -> bool:
         """Add the antenna's position. Return whether it is one, by its status and values."""
-        accept_unknown = self.settings.accept_unknown_status
-        valid = fix_fault(float(lat_deg), float(lon_deg), float(status), accept_unknown) == VALID
+        valid = self.is_good_fix(lat_deg, lon_deg, std_enu, status)
         if valid and self._imu_ns is not None:
             self._clock.observe(stamp_ns, self._imu_ns)
         values = lat_deg, lon_deg, alt, status
         self.add_measurement("fixes", stamp_ns, values, std_enu)
         return valid
+
+    def is_good_fix(self, lat_deg: float, lon_deg: float, std_enu: Numbers, status: int) -> bool:
+        """Say whether `add_fix` would use a fix, by its values and the gates on quality."""
+        settings, code = self.settings, float(status)
+        gates = float(settings.gnss_min_status), settings.gnss_max_std or math.inf
+        fault = fix_fault(float(lat_deg), float(lon_deg), code, settings.accept_unknown_status)
+        return fault == VALID and not is_poor(code, float(std_enu[0]), float(std_enu[1]), *gates)
 
     def add_gnss_velocity(
         self, stamp_ns: int, velocity_enu: Numbers, std_enu: Numbers = _UNKNOWN
@@ -225,23 +232,3 @@ class Navigator:
         ):
             self._hint = None
             self.add_measurement("heading_hint", stamp_ns + 1, yaw, std)
-
-
-class NodeNavigator(Navigator):
-    """What the fusion node needs besides: every row, its frames, and odom across a new filter."""
-
-    advance, describe = Navigator._advance, Navigator._describe
-
-    @property
-    def sources(self) -> Sequence[Source]:
-        """Those that the settings switch on."""
-        return self._sources
-
-    @property
-    def reckoning(self) -> Any:
-        """The ODOM record. Set it to go on from another navigator's."""
-        return self._odoms[0]
-
-    @reckoning.setter
-    def reckoning(self, odom: Any) -> None:
-        self._odoms[0] = odom

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from imu_cal_nav.recordings.options import NO_TOPIC
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
 
 _TRIAD_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
+_OVERLAP_NS = NS_PER_S // 10  # parts of one stream may share this much
 
 
 def assemble(sources: list[Source], request: Request, one_triad: bool) -> Recording:
@@ -94,6 +96,15 @@ def _aids(sources: list[Source], request: Request) -> dict[str, Any]:
         holders = [source for source in sources if source.aids.get(name)]
         if not holders or request.options.topic(sensor) == NO_TOPIC:
             continue
+        for number in itertools.count(2):
+            further = f"{name}_{number}"
+            files = [source for source in holders if _is_device(number, source, holders, name)]
+            holders = [source for source in holders if all(source is not f for f in files)]
+            parts = [(source.name, source.aids[name]) for source in files]
+            parts += [(s.name, s.aids[further]) for s in sources if s.aids.get(further)]
+            if not parts:
+                break
+            aids[further] = _joined(parts, further)
         separate = [source for source in holders if not source.imu]
         if separate and len(separate) < len(holders):
             request.note(f"{name.replace('_', ' ')} from {separate[0].name} only")
@@ -104,12 +115,21 @@ def _aids(sources: list[Source], request: Request) -> dict[str, Any]:
     return aids
 
 
+def _is_device(number: int, source: Source, holders: list[Source], name: str) -> bool:
+    """gnss_2.csv is a second receiver if it covers the time of another file, else a later part."""
+    if not Path(source.name).name.partition(".")[0].endswith(f"_{number}"):
+        return False
+    own = source.aids[name].stamp_ns
+    others = (other.aids[name].stamp_ns for other in holders if other is not source)
+    return any(min(own[-1], ns[-1]) - max(own[0], ns[0]) > _OVERLAP_NS for ns in others)
+
+
 def _joined(parts: list[tuple[str, Any]], name: str) -> Any:
     parts = sorted(parts, key=lambda part: int(part[1].stamp_ns[0]))
     for (first_file, first), (second_file, second) in itertools.pairwise(parts):
-        if second.stamp_ns[0] < first.stamp_ns[-1] - NS_PER_S // 10:
+        if second.stamp_ns[0] < first.stamp_ns[-1] - _OVERLAP_NS:
             raise InputError(
                 f"{first_file} and {second_file} both hold {name.replace('_', ' ')} "
-                "of the same time; give one of them"
+                "of the same time; give one of them, or end a second device's name in _2"
             )
     return concatenate([series for _, series in parts])

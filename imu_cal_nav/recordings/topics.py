@@ -52,7 +52,7 @@ def choose_topic(
     if wanted == NO_TOPIC or not candidates:
         return None
     if wanted is not None:
-        return named_topic(wanted, sensor, candidates, place)
+        return named_topic(wanted.partition(",")[0], sensor, candidates, place)
     namespace = beside.strip("/").rpartition("/")[0]
     near = [name for name in candidates if beside and _namespace(name) == namespace]
     sensors = [name for name in candidates if not _holds(rule.excluded, name)]

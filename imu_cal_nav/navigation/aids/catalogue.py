@@ -13,6 +13,8 @@ _MODULES = (
     "wheel_yaw_rate",
     "wheel_side_speed",
     "odometry",
+    "map_position",
+    "map_yaw",
     "heading",
     "imu_orientation",
     "magnetometer",

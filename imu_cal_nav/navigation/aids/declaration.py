@@ -31,6 +31,7 @@ SKIP_REASONS = (
     "too late",
     "ahead of the IMU",
     "wrong size",
+    "below the gates on quality",
 )
 (
     IMU_NOT_FINITE,
@@ -42,6 +43,7 @@ SKIP_REASONS = (
     TOO_LATE,
     TOO_EARLY,
     WRONG_SIZE,  # with the size in derived[0]
+    POOR_FIX,
 ) = range(len(SKIP_REASONS))
 VALID, DROPPED = -1, -2  # a dropped reading is not counted
 UNUSED, FUSED, REJECTED = range(3)
@@ -105,6 +107,7 @@ class Setup:
         self, settings: Any, profile: Profile | None, own: Record, plan: Record, states: StateLayout
     ) -> None:
         self.settings, self.profile, self.own = settings, profile, own
+        self.instance = int(plan["instance"])
         self._plan, self._states = plan, states
 
     def add_states(self, std: ArrayLike, reopen: ArrayLike = 0.0, **options: Any) -> int:

@@ -14,7 +14,7 @@ from imu_cal_nav.navigation.aids.receiver import (
     FIX_NOISE,
     FIX_RECORD,
     FIXES,
-    add_receiver_states,
+    configure_fixes,
     linearise_fix,
     prepare_fix,
 )
@@ -24,8 +24,7 @@ _UP = 2
 
 
 def _configure(setup: Setup) -> None:
-    add_receiver_states(setup)
-    setup.own["accept_unknown_status"] = setup.settings.accept_unknown_status
+    configure_fixes(setup)
     setup.set_std(2 * setup.settings.gnss_default_std, setup.settings.gnss_min_std)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids.declaration import (
@@ -17,7 +18,7 @@ from imu_cal_nav.navigation.aids.receiver import (
     FIX_NOISE,
     FIX_RECORD,
     FIXES,
-    add_receiver_states,
+    configure_fixes,
     linearise_fix,
     prepare_fix,
 )
@@ -39,11 +40,36 @@ class FixSettings(Settings):
     accept_unknown_status: bool = setting(
         bool, False, "Use fixes of status -2, for a driver that never sets the status."
     )
+    gnss_min_status: int = setting(
+        int, 0, "Skip fixes of a lower status: 1 is SBAS, 2 is RTK or DGPS.", low=0, high=2
+    )
+    gnss_max_std: float = setting(
+        float,
+        0.0,
+        "Skip fixes that state a larger error east or north; 0 is off.",
+        unit="m",
+        low=0.0,
+        high=10_000.0,
+    )
+    extra_antenna_positions: tuple[float, ...] = setting(
+        float,
+        (),
+        "x, y and z in base_link of each further receiver's antenna. Not set: from /tf_static, "
+        "else at the first.",
+        unit="m",
+        low=-100.0,
+        high=100.0,
+        length=0,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.extra_antenna_positions) % 3:
+            raise InputError("extra_antenna_positions must hold three numbers for each antenna")
 
 
 def _configure(setup: Setup) -> None:
-    add_receiver_states(setup)
-    setup.own["accept_unknown_status"] = setup.settings.accept_unknown_status
+    configure_fixes(setup)
     default = setup.settings.gnss_default_std
     setup.set_std([default, default, 2 * default], setup.settings.gnss_min_std)
 

@@ -47,6 +47,9 @@ class HeadingSettings(Settings):
         low=-360.0,
         high=360.0,
     )
+    heading_clockwise_from_north: bool = setting(
+        bool, False, "The heading is a compass bearing, as nmea_navsat_driver's is."
+    )
 
 
 def _decode(values: Floats, std: Floats) -> tuple[Floats, Floats]:
@@ -101,6 +104,7 @@ _CHANNEL = Channel(
 
 def _configure(setup: Setup) -> None:
     add_receiver_states(setup)
+    setup.own["is_bearing"] = setup.settings.heading_clockwise_from_north
     setup.own["offset"] = math.radians(setup.settings.heading_offset_deg)
     setup.set_std(math.radians(setup.settings.heading_std_deg), LEAST_STD)
 
@@ -109,7 +113,8 @@ def _configure(setup: Setup) -> None:
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, at_delay = given.ins, given.layout["at_delay"]
     age = ins["time"] - reading["time"] + ins["state"][at_delay]
-    linearise_yaw(ins, reading["value"][0] - own["offset"], reading["std"][0], age, rows)
+    yaw = math.pi / 2 - reading["value"][0] if own["is_bearing"] else reading["value"][0]
+    linearise_yaw(ins, yaw - own["offset"], reading["std"][0], age, rows)
     if not math.isnan(rows["residual"][0]):
         rows["jacobian"][0, at_delay] = -dot(vector_at(rows["jacobian"][0], ATTITUDE), rate_n(ins))
 
@@ -119,7 +124,7 @@ def _explain(value: Floats, innovation: Floats) -> str:
         return "it points backwards, so the antennas are swapped: set heading_offset_deg: 180"
     return (
         f"it is {math.degrees(innovation[0]):+.0f}° off: the receiver has not resolved it, or "
-        "heading_offset_deg is wrong"
+        "heading_offset_deg or heading_clockwise_from_north is wrong"
     )
 
 
@@ -128,7 +133,7 @@ AID = Aid(
     description="Yaw from a dual antenna.",
     rows=("yaw (°)",),
     linearise=_linearise,
-    record=record_type(("offset",)),
+    record=record_type(("offset",), ("is_bearing", "?")),
     settings=HeadingSettings,
     enabled=lambda settings: settings.use_heading,
     configure=_configure,

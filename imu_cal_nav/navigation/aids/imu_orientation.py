@@ -40,10 +40,19 @@ class OrientationSettings(Settings):
     use_imu_orientation: bool = setting(
         bool, False, "Use the yaw of the IMU's own orientation as a magnetic heading."
     )
+    imu_yaw_offset_deg: float = setting(
+        float,
+        0.0,
+        "Added to that yaw so that it is 0 facing east: 90 if it reads 0 facing north.",
+        unit="°",
+        low=-360.0,
+        high=360.0,
+    )
 
 
 def _configure(setup: Setup) -> None:
     setup.own["at_declination"] = add_declination(setup)
+    setup.own["offset"] = math.radians(setup.settings.imu_yaw_offset_deg)
     setup.set_std(COMPASS_STD, LEAST_STD)
 
 
@@ -60,7 +69,7 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
     turn = multiply(quat_at(reading["value"], 0), inverse(quat_at(ins["quat_ns"], 0)))
     turned_since = rate_n(ins)[2] * (ins["time"] - reading["time"])
     rows["residual"][0] = wrapped(
-        2 * math.atan2(turn[3], turn[0]) - ins["state"][at] + turned_since
+        2 * math.atan2(turn[3], turn[0]) + own["offset"] - ins["state"][at] + turned_since
     )
     rows["stated"][0] = reading["std"][0] ** 2
     rows["jacobian"][0, YAW] = rows["jacobian"][0, at] = 1.0
@@ -71,7 +80,7 @@ AID = Aid(
     description="The yaw of the IMU's own orientation, with the declination estimated.",
     rows=("yaw (°)",),
     linearise=_linearise,
-    record=record_type(("at_declination", "i8")),
+    record=record_type(("at_declination", "i8"), ("offset",)),
     settings=OrientationSettings,
     enabled=lambda settings: settings.use_imu_orientation,
     configure=_configure,

@@ -13,6 +13,7 @@ from imu_cal_nav.geometry.rotations import (
     cross,
     inverse,
     multiply,
+    put_vector,
     quat_from_rotvec,
     rotate,
     scaled,
@@ -21,6 +22,7 @@ from imu_cal_nav.geometry.rotations import (
 from imu_cal_nav.navigation.aids.declaration import (
     NO_FIX,
     NOT_A_POSITION,
+    POOR_FIX,
     STATUS_UNSET,
     VALID,
     Given,
@@ -39,7 +41,7 @@ from imu_cal_nav.navigation.inertial.states import (
     POSITION,
     VELOCITY,
 )
-from imu_cal_nav.navigation.records import Record, record_type
+from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
@@ -86,7 +88,12 @@ FIXES = Channel(
     ),
     series=FixSeries,
 )
-FIX_RECORD = record_type(("accept_unknown_status", "?"))
+FIX_RECORD = record_type(
+    ("accept_unknown_status", "?"),
+    ("min_status",),
+    ("max_std",),
+    floats("antenna_offset_b", 3),  # from the first receiver's
+)
 # The least share leaves room for a receiver that is not quite as smooth as it has been.
 FIX_NOISE = Noise(least=_LEAST_WHITE, least_unstated=1e-4, slow_s=FIX_ERROR_S, slow_rows=2)
 
@@ -108,6 +115,23 @@ def add_receiver_states(setup: Setup) -> None:
     setup.set_delay(settings.gnss_delay)
 
 
+def configure_fixes(setup: Setup) -> None:
+    """Add the receiver's states, and fill in a FIX_RECORD."""
+    add_receiver_states(setup)
+    settings, own = setup.settings, setup.own
+    own["accept_unknown_status"] = settings.accept_unknown_status
+    own["min_status"], own["max_std"] = settings.gnss_min_status, settings.gnss_max_std or math.inf
+    antennas = np.reshape(settings.extra_antenna_positions, (-1, 3))
+    if 0 < setup.instance <= len(antennas):
+        own["antenna_offset_b"] = antennas[setup.instance - 1] - (settings.antenna_position or 0.0)
+
+
+@kernel
+def is_poor(status: float, std_e: float, std_n: float, min_status: float, max_std: float) -> bool:
+    """Say whether a fix fails the user's gates. One that states no error passes the second."""
+    return max(status, 0.0) < min_status or std_e > max_std or std_n > max_std
+
+
 @kernel
 def fix_fault(lat: float, lon: float, status: float, accept_unknown_status: bool) -> int:
     """Return the reason to skip a fix, or VALID."""
@@ -125,6 +149,10 @@ def prepare_fix(own: Record, previous: Record, fix: Record) -> None:
     """Check a fix, and turn its degrees into radians."""
     value = fix["value"]
     fix["fault"] = fix_fault(value[0], value[1], value[3], own["accept_unknown_status"])
+    poor = is_poor(value[3], fix["std"][0], fix["std"][1], own["min_status"], own["max_std"])
+    if poor and fix["fault"] == VALID:
+        fix["fault"] = POOR_FIX
+    put_vector(fix["derived"], 0, vector_at(own["antenna_offset_b"], 0))
     value[0], value[1] = math.radians(value[0]), math.radians(value[1])
     if not abs(value[2]) < _HIGHEST:
         value[2] = math.nan
@@ -137,7 +165,8 @@ def linearise_fix(given: Given, fix: Record, rows: Record, first_axis: int, coun
     if not given.scene["placed"]:
         return
     age = ins["time"] - fix["time"] + ins["state"][layout["at_delay"]]
-    offset, change, _, turn = look_back(ins, lever_arm_n(ins, layout), age)
+    lever_n = add(lever_arm_n(ins, layout), rotate(attitude(ins), vector_at(fix["derived"], 0)))
+    offset, change, _, turn = look_back(ins, lever_n, age)
     velocity = vector_at(ins["velocity_n"], 0)
     antenna_velocity = add(velocity, change)
     measured = step_between(vector_at(ins["place"], 0), vector_at(fix["value"], 0))

@@ -62,6 +62,10 @@ class Datum(NamedTuple):
         return project(origin, (float(lat_deg), float(lon_deg), float(alt)))
 
 
+# Where a map is put that nothing ties to the Earth. Only gravity and the Earth's rate depend on it.
+NOMINAL_DATUM = Datum(45.0, 0.0, 0.0)
+
+
 @kernel
 def _in_meridian(lat: float, alt: float) -> tuple[float, float]:
     """Return the distances from the Earth's axis and from the equator's plane."""

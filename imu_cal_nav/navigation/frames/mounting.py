@@ -1,7 +1,7 @@
 """Takes the IMU's mounting and the antenna's place from static transforms."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -29,16 +29,22 @@ def with_transforms(
     imu_frame: str,
     fix_frame: str,
     base_frame: str = "base_link",
+    other_fix_frames: Sequence[str] = (),
 ) -> SettingsT:
     """Fill in the mounting and places that are not set, where transforms lead to their frames."""
     transforms = tuple(transforms)
-    found: dict[str, Vector] = {}
+    found: dict[str, tuple[float, ...]] = {}
     if imu := pose_in(base_frame, imu_frame, transforms):
         roll, pitch, yaw = map(math.degrees, rpy_from_quat(imu[1]))
         found.update(imu_position=imu[0], imu_rpy_deg=(roll, pitch, yaw))
     if antenna := pose_in(base_frame, fix_frame, transforms):
         found.update(antenna_position=antenna[0])
-    unset = {name: value for name, value in found.items() if getattr(settings, name) is None}
+    others = [pose_in(base_frame, frame, transforms) for frame in other_fix_frames]
+    if any(others):
+        first = settings.antenna_position or found.get("antenna_position", (0.0, 0.0, 0.0))
+        places = [pose[0] if pose else first for pose in others]
+        found.update(extra_antenna_positions=tuple(x for place in places for x in place))
+    unset = {name: value for name, value in found.items() if not getattr(settings, name)}
     return replace(settings, **unset)  # type: ignore[arg-type]
 
 

@@ -12,13 +12,16 @@ from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, Trajectory, concatenate
 from imu_cal_nav.navigation import engine
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT
+from imu_cal_nav.navigation.aids.map_position import POSES
+from imu_cal_nav.navigation.aids.receiver import FIXES
 from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
+from imu_cal_nav.navigation.frames.map_frame import NOMINAL_DATUM
 from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.offline.player import Player, as_odom, as_trajectory
-from imu_cal_nav.navigation.offline.schedule import Schedule, sources_of
+from imu_cal_nav.navigation.offline.schedule import Schedule, sources_of, with_devices_of
 from imu_cal_nav.navigation.offline.smoother import Smoother
 from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -54,7 +57,7 @@ class FusionRun:
 
     def chunks(self) -> Iterator[Trajectory]:
         """Yield the trajectory in pieces."""
-        if not self._recording.fixes:
+        if not (self._recording.fixes or self._recording.series(POSES.name)):
             raise InputError(
                 f"{self._recording.name}: there are no GNSS fixes; give their file or topic, "
                 "or ask for odom alone"
@@ -76,9 +79,11 @@ class FusionRun:
             recording.fixes.frame_id if recording.fixes else "",
             getattr(self.settings, "base_link_frame", "base_link"),
         )
-        self.settings = with_transforms(self.settings, recording.static_transforms, *frames)
+        settings = with_devices_of(recording, self.settings)
+        others = [series.frame_id for series in recording.further(FIXES.name)]
+        self.settings = with_transforms(settings, recording.static_transforms, *frames, others)
         recording, self.notes = on_imu_clock(recording, self.settings, first)
-        recording = self._with_corrected_field(recording)
+        recording = self._with_usable_poses(self._with_corrected_field(recording))
         # Going back over late measurements costs a copy of the filter each tick.
         delay = self.settings.gnss_delay + max(self.settings.gnss_velocity_delay, 0.0)
         waits = not self._smooth and delay > 0
@@ -128,6 +133,18 @@ class FusionRun:
         corrected = replace(series, field_tesla=model.correct(series.field_tesla))
         return replace(recording, magnetic_field=corrected)
 
+    def _with_usable_poses(self, recording: Recording) -> Recording:
+        settings = self.settings
+        if settings.datum or not (settings.use_map_pose and recording.series(POSES.name)):
+            return recording
+        if recording.fixes:
+            self.notes.append("poses in the map are not used beside fixes unless datum is set")
+            kept = {k: v for k, v in recording.measurements.items() if not k.startswith(POSES.name)}
+            return replace(recording, measurements=kept)
+        lat, lon = NOMINAL_DATUM[:2]
+        self.notes.append(f"datum is not set, so the map's origin is put at {lat}° N, {lon}° E")
+        return recording
+
     def _after_pause(self, memory: Memory) -> None:
         if fault := acceleration_fault(memory):
             raise InputError(f"{self._recording.name}: {fault}")
@@ -154,12 +171,13 @@ class FusionRun:
             )
 
     def _why_no_start(self, first: ImuSeries) -> str:
-        assert self._recording.fixes is not None
         if self.notes:
             return self.notes[0]
         if self.status.skipped:
             reason = max(self.status.skipped, key=self.status.skipped.__getitem__)
             return f"nothing to start from: {self.status.skipped[reason]} skipped ({reason})"
+        if not self._recording.fixes:
+            return "no pose in the map is used that falls within the IMU's time"
         offset = (int(self._recording.fixes.stamp_ns[0]) - int(first.stamp_ns[0])) / NS_PER_S
         return (
             f"no fix falls within the IMU's time; the first is stamped {offset:.3f} s after the "

@@ -1,11 +1,12 @@
 """Hands a recording's measurements to the engine in the order in which they became known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Stamps
+from imu_cal_nav.navigation.aids.catalogue import TOPICS
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT
 from imu_cal_nav.navigation.aids.sources import Source, enabled_sources
 from imu_cal_nav.navigation.model import Model
@@ -25,6 +26,15 @@ class _Readings:
     stamp_ns: Stamps
     values: Floats
     std: Floats
+
+
+def with_devices_of(recording: Recording, settings: FusionSettings) -> FusionSettings:
+    """Add to `extra_sources` the further devices that a recording holds."""
+    extra = list(settings.extra_sources)
+    for topic, channels in TOPICS.items():
+        held = max(len(recording.further(channel.name)) for channel in channels)
+        extra += [topic.option] * (held - extra.count(topic.option))
+    return replace(settings, extra_sources=tuple(extra))
 
 
 def sources_of(recording: Recording, settings: FusionSettings) -> list[Source]:

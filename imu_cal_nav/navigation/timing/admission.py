@@ -3,12 +3,13 @@
 import math
 
 from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.aids.declaration import (
     DROPPED,
     MEASUREMENT,
     NO_FIX,
     NOT_FINITE,
-    PLACE,
+    POOR_FIX,
     SKIP_REASONS,
     TOO_EARLY,
     TOO_LATE,
@@ -26,6 +27,7 @@ QUEUE_LENGTH = 4096
 QUEUE = record_type(
     ("count", "i8"),
     ("redo_from", "i8"),  # the earliest tick that a late measurement has outdated
+    ("first_open_tick", "i8"),  # the estimate was overruled before it, so nothing earlier counts
     ("fix_lost", "?"),
     ("admitted", "i8", (MAX_SOURCES,)),
     ("previous", MEASUREMENT, (MAX_SOURCES,)),  # the last that was admitted
@@ -61,6 +63,8 @@ def admit(
     previous = queue["previous"][source]
     if queue["count"] >= len(items) - 1 or (plan["needs_fix"] and queue["fix_lost"]):
         return
+    if 0 <= tick < queue["first_open_tick"]:
+        return
     items[-1] = given
     item = items[-1]
     item["aid"], item["stamp_ns"] = plan["aid"], item["stamp_ns"] - plan["delay_ns"]
@@ -68,8 +72,8 @@ def admit(
     item["interval"] = item["time"] - previous["time"] if queue["admitted"][source] else math.inf
     item["fault"] = VALID if math.isfinite(item["value"][0]) else NOT_FINITE
     prepare(plan["aid"], plan["instance"], records, (previous, item))
-    if plan["observes"] == PLACE:
-        queue["fix_lost"] = item["fault"] == NO_FIX
+    if plan["aid"] == FIX_AID and plan["instance"] == 0:
+        queue["fix_lost"] = item["fault"] == NO_FIX or item["fault"] == POOR_FIX
     if item["fault"] == VALID and item["time"] > clock["time"] + _FURTHEST_AHEAD_S:
         item["fault"] = TOO_EARLY
     if item["fault"] == VALID and tick < 0:

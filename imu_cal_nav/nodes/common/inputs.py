@@ -43,9 +43,10 @@ class Input:
         self.topic: str = node.resolve_topic_name(topic)
         self.count = 0
         self.silent = False  # as of the last check
+        self.required, self.may_pause = required, False
         self._node, self._type, self._name = node, message_type, topic
         self._process = process
-        self._callback, self._required = callback, required
+        self._callback = callback
         self._delay_s = math.nan
         self._delay_due = True
         self._counted = 0
@@ -77,10 +78,10 @@ class Input:
         if rate:
             self._heard_at = now
         self._counted, self._checked_at, self._delay_due = self.count, now, True
-        if not (self._required or self.count):
+        if not (self.required or self.count):
             return None
         values = {"messages": self.count, "rate_hz": rate, "delay_s": self._delay_s}
-        self.silent = now - self._heard_at > SILENT_AFTER_S
+        self.silent = now - self._heard_at > SILENT_AFTER_S and not self.may_pause
         if self.silent:
             return Status(self.topic, ERROR, self._explain_silence(), values)
         return Status(self.topic, OK, "receiving" if self.count else "waiting", values)

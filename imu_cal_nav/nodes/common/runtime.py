@@ -1,7 +1,9 @@
 """What every node shares: settings, watched inputs, diagnostics and warnings."""
 
+import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Generic
 
@@ -15,7 +17,7 @@ from std_srvs.srv import Trigger
 from imu_cal_nav.core.errors import ImuCalNavError, InputError
 from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.common.cdr import ImuSample
-from imu_cal_nav.nodes.common.diagnostics import OK, Status, diagnostic_array
+from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status, diagnostic_array
 from imu_cal_nav.nodes.common.inputs import ImuInput, Input, type_name
 from imu_cal_nav.nodes.common.outputs import ImuOutput, Output
 from imu_cal_nav.nodes.common.parameters import declare_settings, given_parameters
@@ -44,6 +46,7 @@ class BaseNode(Member, Generic[SettingsT]):
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
         self._inputs: list[Input] = []
+        self.pausing_topics: set[str] = set()  # their silence is no fault
         self._connected = False
         self._undecided: dict[str, tuple[str, Mapping[Any, Callable[[Any], None]]]] = {}
         self._warned_at: dict[str, float] = {}
@@ -144,8 +147,27 @@ class BaseNode(Member, Generic[SettingsT]):
             name = self.get_fully_qualified_name().lstrip("/")
             self._diagnostics.publish(diagnostic_array(self.now_ns(), name, statuses))
 
+    @contextmanager
+    def busy(self, message: str) -> Iterator[None]:
+        """Keep /diagnostics alive from a thread, through long work before the executor runs."""
+        done, name = threading.Event(), self.get_fully_qualified_name().lstrip("/")
+
+        def report() -> None:
+            while not done.wait(DIAGNOSTICS_PERIOD_S):
+                status = Status("", WARN, message, {"mode": "starting"})
+                self._diagnostics.publish(diagnostic_array(self.now_ns(), name, [status]))
+
+        thread = threading.Thread(target=report, name="diagnostics", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
     def _watch(self, item: Input) -> Input:
         self._inputs.append(item)
+        item.may_pause = item.topic in self.pausing_topics
         self.process.read_topics.add(item.topic)
         if self._connected:
             item.connect()

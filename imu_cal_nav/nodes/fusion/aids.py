@@ -1,7 +1,7 @@
 """The fusion node's optional inputs, as the aids declare them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Message
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.navigation.aids.map_position import POSES
 from imu_cal_nav.navigation.aids.receiver import FIXES
 from imu_cal_nav.navigation.frames.poses import yaw_of
-from imu_cal_nav.navigation.navigator import NodeNavigator
+from imu_cal_nav.navigation.live.navigator import NodeNavigator
 from imu_cal_nav.nodes.common.messages import field_reader, message_class, stamp_ns_of
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
@@ -45,7 +46,10 @@ class AidInputs:
         node: BaseNode[FusionNodeSettings],
         navigator: NodeNavigator,
         magnetometer: Magnetometer | None,
+        admits: Callable[[str, Any], bool],
     ) -> None:
+        """`admits` sees each message first, with the name of its readings."""
+        self._admits = admits
         self.navigator = navigator
         # The correction node's output has been corrected already.
         corrected = node.resolve_topic_name("imu/mag").endswith("mag_calibrated")
@@ -58,6 +62,8 @@ class AidInputs:
             if channel and source.input != FIXES.name:  # the node itself takes those
                 topic = channel.topic.name + source.suffix
                 topics.setdefault(topic, {})[source.input] = channel
+                if channel is POSES:  # AMCL publishes only while the robot moves
+                    node.pausing_topics.add(node.resolve_topic_name(topic))
                 # What is off by default, or an extra, is there because the user asked for it.
                 if source.instance or not source.aid.enabled(FusionNodeSettings()):
                     required.add(topic)
@@ -81,6 +87,8 @@ class AidInputs:
     def _on_message(self, layouts: Sequence[tuple[str, Message]], message: Any) -> None:
         stamp_ns = stamp_ns_of(message) if hasattr(message, "header") else 0
         for name, layout in layouts:
+            if not self._admits(name, message):
+                continue
             values, std = read_message(layout, message)
             if name == _FIELD and self._magnetometer:
                 values = self._corrected(self._magnetometer, np.array([values]))

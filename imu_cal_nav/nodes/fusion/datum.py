@@ -6,8 +6,9 @@ from typing import Any
 
 from geometry_msgs.msg import Point
 
+from imu_cal_nav.navigation.aids.map_position import datum_of
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
-from imu_cal_nav.navigation.frames.map_frame import Datum
+from imu_cal_nav.navigation.frames.map_frame import NOMINAL_DATUM, Datum
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
 from imu_cal_nav.nodes.common.messages import xyz
 from imu_cal_nav.nodes.common.runtime import BaseNode
@@ -15,16 +16,25 @@ from imu_cal_nav.nodes.fusion.aids import yaw_of_message
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 
 _FAR_M = 500e3  # the map's scale is 0.3 % off there
+_PARAMETER, _FIRST_FIX = "the parameter", "the first fix"
+# A map that these began is not tied to the Earth.
+_SET_POSE, _POSES = "set_pose", "map/pose"
 
 
 class DatumKeeper:
-    """Sets `frames.datum` from a parameter, a service or the first fix, and calls `on_moved`."""
+    """Sets `frames.datum` from a parameter, a service or the first fix, and calls `on_moved`.
+
+    That is given the old datum if the vehicle is to keep its pose in the map, not on the Earth.
+    """
 
     def __init__(
-        self, node: BaseNode[FusionNodeSettings], frames: LocalFrames, on_moved: Callable[[], None]
+        self,
+        node: BaseNode[FusionNodeSettings],
+        frames: LocalFrames,
+        on_moved: Callable[[Datum | None], None],
     ) -> None:
         self._node, self._frames, self._on_moved = node, frames, on_moved
-        self._source = ""
+        self.source = self._unused = ""
         self._last_fix: Datum | None = None
         self._services: Any = None
         try:
@@ -37,19 +47,53 @@ class DatumKeeper:
         else:
             self._services = srv
             node.create_service(srv.SetDatum, "datum", self._on_set_datum)
-        self.take_settings(node.settings)
 
     def take_settings(self, settings: FusionNodeSettings) -> None:
         """Use the parameters' datum, if they give one."""
-        if settings.datum:
-            lat, lon, yaw = settings.datum
-            self._set(Datum(lat, lon, settings.datum_altitude, yaw), "the parameter")
+        if datum := datum_of(settings):
+            self._set(datum, _PARAMETER)
 
-    def offer(self, fix: Datum) -> None:
-        """Take a good fix as the datum if there is none and none is awaited."""
+    @property
+    def datum(self) -> Datum | None:
+        """The map's origin."""
+        return self._frames.datum
+
+    @property
+    def on_earth(self) -> bool:
+        """Whether latitudes and longitudes mean anything."""
+        return self.source not in (_SET_POSE, _POSES)
+
+    def resume(self, datum: Datum, source: str) -> None:
+        """Take the datum of the last run, unless the parameters decide."""
+        if not self.datum and source != _PARAMETER:
+            self._set(datum, source)
+
+    def offer(self, fix: Datum) -> bool:
+        """Take a good fix as the datum if none is set or awaited. Say whether it may be fused."""
+        if self.source == _POSES:
+            self._unused = "fixes"
+            return False
         self._last_fix = fix
-        if not (self._frames.datum or self._node.settings.wait_for_datum):
-            self._set(fix, "the first fix")
+        if self.source == _SET_POSE:  # the vehicle stays where it was put in the map
+            x, y = self._frames.map_pose[:2] if self._frames.has_map_pose else (0.0, 0.0)
+            self._set(Datum(*fix.to_geodetic(-x, -y, 0.0)), _FIRST_FIX)
+        elif not (self.datum or self._node.settings.wait_for_datum):
+            self._set(fix, _FIRST_FIX)
+        return True
+
+    def offer_pose(self) -> bool:
+        """Say whether a localiser's pose may be fused. The first may begin a map of its own."""
+        if self.source in ("", _SET_POSE) and not self._node.settings.wait_for_datum:
+            self._set(NOMINAL_DATUM, _POSES)
+        if self.source == _FIRST_FIX:
+            self._unused = "poses on map/pose"
+        return self.source not in ("", _FIRST_FIX)
+
+    def for_set_pose(self) -> Datum | None:
+        """Return the datum. If there is none and none is awaited, begin a map."""
+        if not (self.datum or self._node.settings.wait_for_datum):
+            self._set(NOMINAL_DATUM, _SET_POSE)
+        return self.datum
 
     def status(self) -> Status:
         """Say where the datum is and where it came from."""
@@ -58,6 +102,12 @@ class DatumKeeper:
             awaited = self._node.settings.wait_for_datum
             remedy = "call the service datum or set that parameter" if awaited else "no fix so far"
             return Status("datum", WARN, f"not set, so nothing is in the map frame: {remedy}")
+        if self._unused:
+            text = f"{self._unused} are not used: set datum to where the localiser's map is"
+            self._node.warn(text)
+            return Status("datum", WARN, text)
+        if not self.on_earth:
+            return Status("datum", OK, f"none: the map is that of {self.source}")
         values = {
             "latitude": f"{datum.lat_deg:.9f}",
             "longitude": f"{datum.lon_deg:.9f}",
@@ -71,13 +121,16 @@ class DatumKeeper:
             )
             self._node.warn(text, key="datum")
             return Status("datum", WARN, text, values)
-        return Status("datum", OK, f"from {self._source}", values)
+        return Status("datum", OK, f"from {self.source}", values)
 
     def _set(self, datum: Datum, source: str) -> None:
-        first = self._frames.datum is None
+        old = None if self.on_earth else self.datum
+        first = bool(old or not self.datum)
         self._frames.datum = self._datum = datum
-        self._source = source
-        self._on_moved()
+        self.source, self._unused = source, ""
+        self._on_moved(old)
+        if not self.on_earth:
+            return
         self._node.get_logger().info(
             f"from {source}, datum: [{datum.lat_deg:.9f}, {datum.lon_deg:.9f}, {datum.yaw:.6f}] "
             f"and datum_altitude: {datum.alt:.3f}"

@@ -44,7 +44,7 @@ class EstimateOutputs:
         self._in_odom = EncodedOutput(node, Odometry, "odometry/local")
         self._fix = _unless_read(node, NavSatFix, "gps/filtered")
         self._imu = _unless_read(node, Imu, "imu/data")
-        self._imu_is_ours = True
+        self._imu_is_ours = self.on_earth = True
 
     def publish(self, stamp_ns: int, estimate: Floats, odom: Record, in_odom: bool) -> None:
         """Publish an estimate that the frames have described."""
@@ -55,7 +55,7 @@ class EstimateOutputs:
             self._in_odom.publish(encode(stamp_ns, self._odom, self._base, frames.in_odom))
         if estimate[est.MODE] == est.WAITING:
             return
-        if self._fix and self._fix.wanted():
+        if self._fix and self.on_earth and self._fix.wanted():
             lost = estimate[est.MODE] == est.LOST
             status = NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX
             self._fix.publish(self._fix.encode(stamp_ns, self._base, status, estimate[_FIX_VALUES]))

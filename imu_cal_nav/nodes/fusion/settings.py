@@ -10,7 +10,7 @@ from imu_cal_nav.navigation.aids.catalogue import TOPICS
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.nodes.graph import Interface
 
-TF_MODES = ("auto", "full", "map_to_odom", "none")
+TF_MODES = ("auto", "full", "map_to_odom", "none", "odom")
 
 
 def _rate(default: float, description: str) -> Any:
@@ -31,7 +31,8 @@ class FusionNodeSettings(FusionSettings):
         str,
         "auto",
         "full is map → odom → base_link; map_to_odom sits on another node's odometry; auto is "
-        "full until another node is heard to publish odom → base_link.",
+        "full until another node is heard to publish odom → base_link; odom is that link "
+        "alone, under another node's map → odom.",
         choices=TF_MODES,
     )
     tf_rate: float = _rate(50.0, "Highest rate of /tf; 0 is every IMU sample.")
@@ -40,25 +41,14 @@ class FusionNodeSettings(FusionSettings):
     )
     output_rate: float = _rate(0.0, "Highest rate of the other outputs; 0 is every IMU sample.")
     planar: bool = setting(bool, False, "Publish odometry and TF with zero height, roll and pitch.")
-    datum: tuple[float, float, float] | None = setting(
-        float,
-        None,
-        "Latitude and longitude of the map's origin in degrees, then the yaw of its x axis from "
-        "east in radians. Not set: the first good fix, with x east.",
-        low=-360.0,
-        high=360.0,
-        length=3,
-    )
-    datum_altitude: float = setting(
-        float,
-        0.0,
-        "Height above the ellipsoid of the origin that datum sets.",
-        unit="m",
-        low=-12_000.0,
-        high=100_000.0,
-    )
     wait_for_datum: bool = setting(
         bool, False, "Publish nothing in the map frame until a datum is given."
+    )
+    state_file: str = setting(
+        str, "", "Where to keep what is learnt, and the last pose, for a restart. Empty: nowhere."
+    )
+    state_save_period: float = setting(
+        float, 10.0, "Longest time between two saves of that file.", unit="s", low=1.0, high=3600.0
     )
 
     def __post_init__(self) -> None:
@@ -69,8 +59,6 @@ class FusionNodeSettings(FusionSettings):
                 "map_frame, odom_frame and base_link_frame must be three different names "
                 f"without a leading slash, not {frames!r}"
             )
-        if self.datum and abs(self.datum[0]) > 90:
-            raise InputError(f"datum must begin with a latitude within ±90°, not {self.datum[0]!r}")
 
 
 def _aid_interface(topic: Topic, channels: tuple[Channel, ...]) -> Interface:
@@ -93,10 +81,11 @@ INTERFACES = (
         "in",
         "initialpose",
         "geometry_msgs/PoseWithCovarianceStamped",
-        "Its yaw in the map frame is a heading hint, as from RViz's 2D Pose Estimate.",
+        "Sets the heading, and without a fix the position too, as from RViz's 2D Pose Estimate.",
     ),
+    Interface("in", "set_pose", "geometry_msgs/PoseWithCovarianceStamped", "The same."),
     Interface("in", "/tf_static", "tf2_msgs/TFMessage", "Mounting and lever arm, where not set."),
-    Interface("in", "/tf", "tf2_msgs/TFMessage", "Another node's odom → base_link."),
+    Interface("in", "/tf", "tf2_msgs/TFMessage", "Another node's odom → base_link or map → odom."),
     Interface("out", "odometry/filtered", "nav_msgs/Odometry", "base_link in the map frame."),
     Interface("out", "odometry/local", "nav_msgs/Odometry", "base_link in the odom frame."),
     Interface(
@@ -110,6 +99,7 @@ INTERFACES = (
     ),
     Interface("out", "/tf", "tf2_msgs/TFMessage", "See tf_mode."),
     Interface("service", "~/reset", "std_srvs/Trigger", "Start afresh; keep the datum and odom."),
+    Interface("service", "set_pose", "robot_localization/SetPose", "As the topic."),
     Interface("service", "datum", "robot_localization/SetDatum", "Move the map's origin."),
     Interface(
         "service",

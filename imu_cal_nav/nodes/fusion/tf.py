@@ -1,7 +1,8 @@
 """The fusion node's part of the TF tree (REP-105), and what it learns from the rest of the tree."""
 
 import math
-from collections import deque
+import struct
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -20,14 +21,17 @@ from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
 from imu_cal_nav.nodes.common.outputs import LATCHED, EncodedOutput
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
+from imu_cal_nav.nodes.fusion.tf_advice import prefix_advice, static_advice
 
 _DEPTH = 100  # as in tf2_ros
 _LISTENING = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _STALE_NS = 2 * NS_PER_S
+_RIVAL_S = 5.0  # since it was last heard, for another publisher of our links to be reported
+_ENCAPSULATION, _FIRST_STAMP = 4, struct.Struct("<8xiI")  # within a serialised TFMessage
 
 
 class Transforms:
-    """`mode` is full, map_to_odom or none. `on_static` is called when `static` has changed."""
+    """`mode` is full, map_to_odom, odom or none. `on_static` follows a change of `static`."""
 
     def __init__(
         self, node: BaseNode[FusionNodeSettings], frames: LocalFrames, on_static: Callable[[], None]
@@ -42,7 +46,9 @@ class Transforms:
         self.odom_is_known = self.mode != "map_to_odom"
         self._foreign = ForeignOdom(frames)
         self._map_to_odom = np.empty(7)
-        self._sent_alone: deque[tuple[int, float]] = deque(maxlen=10 * _DEPTH)
+        self._sent: dict[int, bytes] = {}  # by stamp, to know our own messages when they come back
+        self._above_odom = "", -math.inf  # a parent that another node gives it, and when
+        self._rival_odometry_at, self._prefix = -math.inf, ""
         self._first_ns: int | None = None
         self._last_ns: int | None = None
         self._heard_ns: int | None = None
@@ -59,8 +65,7 @@ class Transforms:
         node.create_subscription(TFMessage, "/tf_static", self._on_tf_static, LATCHED)
         if self.mode != "none":
             self._output = EncodedOutput(node, TFMessage, "/tf", qos=_DEPTH)
-        if settings.tf_mode in ("auto", "map_to_odom"):
-            self._names = self._odom.encode() + b"\0", self._map.encode() + b"\0"
+            self._odom_name = self._odom.encode() + b"\0"
             node.create_subscription(TFMessage, "/tf", self._on_tf, _LISTENING, raw=True)
             self._listeners = 1
 
@@ -77,25 +82,31 @@ class Transforms:
         if self._first_ns is None:
             self._first_ns = stamp_ns
         wanted = self._output.wanted() > self._listeners
-        if self.mode == "full":
-            transforms = self._whole_chain(stamp_ns) if wanted else []
+        if self.mode != "map_to_odom":
+            transforms = self._whole_chain() if wanted else []
         else:
             transforms = self._on_top(stamp_ns)
         if transforms and wanted:
-            self._output.publish(self._output.encode(stamp_ns + self._offset_ns, transforms))
+            sent_ns = stamp_ns + self._offset_ns
+            message = self._output.encode(sent_ns, transforms)
+            self._sent[sent_ns] = message[_ENCAPSULATION:] if isinstance(message, bytes) else b""
+            if len(self._sent) > 10 * _DEPTH:
+                del self._sent[next(iter(self._sent))]
+            self._output.publish(message)
 
-    def status(self) -> Status:
+    def status(self, imu_frame: str) -> Status:
         """Say which links are published, and what stands in the way."""
-        level, text = self._condition()
+        level, text = self._rival() or self._condition()
+        if not self._off and (advice := self._advice(imu_frame, level == OK)):
+            level, text = max(level, WARN), advice
         if level != OK and not self._off:
             self._node.warn(text, key="tf")
         return Status("tf", level, text, {"mode": self.mode, "static_transforms": len(self.static)})
 
-    def _whole_chain(self, stamp_ns: int) -> list[Transform]:
+    def _whole_chain(self) -> list[Transform]:
         frames = self._frames
         odometry = Transform(self._odom, self._base, frames.odom_pose)
-        if not frames.has_map_pose:
-            self._sent_alone.append((stamp_ns + self._offset_ns, float(frames.odom_pose[0])))
+        if self.mode == "odom" or not frames.has_map_pose:
             return [odometry]
         link(frames.map_pose, frames.odom_pose, self._map_to_odom)
         return [Transform(self._map, self._odom, self._map_to_odom), odometry]
@@ -109,13 +120,20 @@ class Transforms:
         return [Transform(self._map, self._odom, self._foreign.map_to_odom)]
 
     def _on_tf(self, data: bytes) -> None:
-        """Skip, unread, the messages that do not name odom and our own, which also name map."""
-        if self._names[0] not in data or self._names[1] in data:
+        """Skip, unread, the messages that do not name odom, and our own."""
+        if self._odom_name not in data:
+            return
+        sent = self._sent.get(int(np.dot(_FIRST_STAMP.unpack_from(data), (NS_PER_S, 1))))
+        if sent is not None and data.startswith(sent, _ENCAPSULATION):
             return
         for item in deserialize_message(data, self._type).transforms:
-            own = (stamp_ns_of(item), item.transform.translation.x) in self._sent_alone
-            if item.header.frame_id.lstrip("/") == self._odom and not own:
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            if child == self._odom:
+                self._above_odom = parent, time.monotonic()
+            elif parent == self._odom:
                 self._on_odometry(item)
+            elif parent.endswith(f"/{self._odom}"):
+                self._prefix = parent.removesuffix(self._odom)
 
     def _on_odometry(self, item: Any) -> None:
         rotation, child = item.transform.rotation, item.child_frame_id.lstrip("/")
@@ -128,6 +146,9 @@ class Transforms:
                 return
             position, (w, x, y, z) = fixed
             chain(pose, np.array([*position, x, y, z, w]), pose)
+        if self._node.settings.tf_mode in ("full", "odom"):
+            self._rival_odometry_at = time.monotonic()
+            return
         if self.mode == "full":
             self.mode, self.odom_is_known = "map_to_odom", False
             self._node.get_logger().info(
@@ -146,19 +167,40 @@ class Transforms:
             )
         self._on_static()
 
+    def _rival(self) -> tuple[bytes, str] | None:
+        (parent, heard_at), lately = self._above_odom, time.monotonic() - _RIVAL_S
+        if heard_at > lately and self.mode != "odom" and self._frames.has_map_pose:
+            return ERROR, (
+                f"another node also publishes {parent} → {self._odom}: turn its broadcast off and "
+                "give its pose on map/pose, or set tf_mode: odom"
+            )
+        if self._rival_odometry_at > lately:
+            return ERROR, (
+                f"another node also publishes {self._odom} → {self._base}: turn its broadcast "
+                "off, or set tf_mode: auto"
+            )
+        return None
+
+    def _advice(self, imu_frame: str, nothing_worse: bool) -> str:
+        settings = self._node.settings
+        known = any(self._base in (item.parent, item.child) for item in self.static.values())
+        if self._prefix and not known and self._heard_ns is None:
+            return prefix_advice(self._prefix, settings)
+        return static_advice(self.static, imu_frame if nothing_worse else "", settings)
+
     def _condition(self) -> tuple[bytes, str]:
         odometry = f"{self._odom} → {self._base}"
         if self._off:
             return (OK if self._node.settings.tf_mode == "none" else WARN), self._off
         if self.mode == "none":
             return OK, "not published"
-        if self.mode == "full":
+        if self.mode != "map_to_odom":
             if above := self.static.get(self._base):
                 return ERROR, (
                     f"{self._base} already has the parent {above.parent}, and may have only one: "
                     f"set base_link_frame: {above.parent}"
                 )
-            return OK, f"{self._map} → {odometry}"
+            return OK, odometry if self.mode == "odom" else f"{self._map} → {odometry}"
         since_ns = self._foreign.paired_ns or self._first_ns
         if self._last_ns is None or since_ns is None or self._last_ns - since_ns < _STALE_NS:
             return OK, f"{self._map} → {self._odom}"

@@ -79,7 +79,7 @@ def arguments(name: str, share: Path) -> dict[str, Argument]:
     }
     if "fusion" in launch.nodes:
         found["vehicle"] = Argument(
-            "", "car, omni, multirotor, plane or free; empty: as in the file"
+            "", "car, omni, boat, multirotor, plane or free; empty: as in the file"
         )
     if launch.replay:
         found["bag"] = Argument(

@@ -41,6 +41,10 @@ def read_bag(path: Path, request: Request) -> Source:
         beside = chosen.get(topic_of(sensor).beside)
         chosen[sensor] = bag.choose(sensor, beside.name if beside else "")
     series, transforms = bag.read_whole({s: t for s in wanted if (t := chosen[s])}, request.aids)
+    for sensor in wanted[1:]:
+        for number, topic in enumerate(bag.further_topics(sensor), start=2):
+            found = bag.read_whole({sensor: topic}, with_transforms=False)[0]
+            series |= {f"{name}_{number}": part for name, part in found.items()}
     if (wheel := series.get("wheel_speed")) and not wheel.value.any():
         request.note(f"{path}: the wheel speed is zero throughout and is not used")
         del series["wheel_speed"]
@@ -72,6 +76,12 @@ class _Bag:
         candidates = self._candidates(sensor)
         name = choose_topic(sensor, candidates, self._place, self._request, beside)
         return None if name is None else candidates[name]
+
+    def further_topics(self, sensor: str) -> list[Topic]:
+        """Return the topics that the user named after the first, with commas."""
+        candidates, wanted = self._candidates(sensor), self._request.options.topic(sensor) or ""
+        names = wanted.split(",")[1:] if candidates else []
+        return [candidates[named_topic(name, sensor, candidates, self._place)] for name in names]
 
     def imu_topics(self) -> list[Topic]:
         """Return the IMU's topic, or the two of a camera that sends each triad by itself."""

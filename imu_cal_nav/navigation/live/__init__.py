@@ -1,0 +1,1 @@
+"""What only a running node does to the filter: set its pose, and keep what it has learnt."""
