@@ -28,6 +28,7 @@ COMMANDS = {
     "decode": "turn a capture of a device's bytes into the standard tables",
     "simulate": "make a recording with known truth",
     "demo": "simulate a drive with an outage, fuse it and plot the error",
+    "migrate": "turn a robot_localization parameter file into ours",
     "node": "run one ROS 2 node",
     "run": "run several ROS 2 nodes in one process",
     "play": "publish a recording on ROS 2 topics with /clock",

@@ -52,6 +52,12 @@ def read_node_settings(path: str | Path, node: str, kind: type[SettingsT]) -> Se
         raise InputError(f"{path}: {error}") from error
 
 
+def read_sections(path: str | Path) -> dict[str, dict[str, Any]]:
+    """Return every section of a file, by its node's name as written."""
+    sections = _sections(_read(path), (), str(path))
+    return {"/".join(name): _flat(values) for name, values in sections}
+
+
 def write_node_parameters(
     path: str | Path, node: str, values: Mapping[str, Any], base: str | Path | None = None
 ) -> None:
