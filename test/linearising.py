@@ -108,6 +108,8 @@ class Rig:
         self.sensors = Sensors(imu_rate=30.0, gnss_rate=0.0, aid_noise=0.0, **places)
         self.sim = Simulation(motion or manoeuvre(seed), self.sensors, PRESETS["perfect"])
         unknowns = {"vehicle": "car", "lever_arm_std": 0.1, "gravity_anomaly_std": 0.01}
+        lat, lon, _ = self.sim.motion.origin
+        unknowns["datum"] = lat + 0.01, lon + 0.02, 0.6  # of the poses in the map
         self.settings = FusionSettings(**{**places, **unknowns, **settings})
         self.model = build_model(self.settings, PROFILE, [Source(aid) for aid in AIDS])
         self.layout, self.size = self.model.constants[0]["layout"], len(self.model.covariance)

@@ -12,6 +12,7 @@ from imu_cal_nav.geometry.wgs84 import geodetic_to_enu
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID, Given
+from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.inertial.kalman import ROWS, begin
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
 from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES
@@ -63,6 +64,12 @@ def pose(rig, t):
     return *motion.position(t)[0], *motion.attitude(t).as_euler("xyz")[0]
 
 
+def map_pose(rig, t):
+    at, datum = base(rig, t), Datum(*rig.start[0]["own"]["map_position"][0]["datum"])
+    place = np.degrees(at.lat[0]), np.degrees(at.lon[0]), at.alt[0]
+    return *datum.to_map(*place), sensor("heading")(rig, t)[0] + datum.east_yaw(*place[:2])
+
+
 # What a perfect sensor gives each aid at a time. A new aid that has an input needs a line here.
 READINGS = {
     "gnss_position": fix,
@@ -72,6 +79,8 @@ READINGS = {
     "wheel_yaw_rate": sensor("wheel_yaw_rate"),
     "wheel_side_speed": sensor("wheel_side_speed"),
     "odometry": pose,
+    "map_position": map_pose,
+    "map_yaw": map_pose,
     "heading": sensor("heading"),
     "imu_orientation": orientation,
     "magnetometer": sensor("magnetic_field"),
