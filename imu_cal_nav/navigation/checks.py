@@ -35,7 +35,7 @@ def acceleration_fault(memory: Memory) -> str | None:
     if _USUAL_LOAD[0] < mean / STANDARD_GRAVITY < _USUAL_LOAD[1]:
         return None
     seen = f"the acceleration averages {mean:.3g} where gravity alone gives 9.8 m/s²"
-    removed = "gravity has been removed: use the driver's raw output"
+    removed = "gravity has been removed: use the driver's raw output, or set imu_acceleration"
     if _READ_IN_G[0] < mean < _READ_IN_G[1]:
         return (
             f"{seen}, so it is in g (set accel_unit in the bridge, or --accel-unit g), or {removed}"

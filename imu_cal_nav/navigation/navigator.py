@@ -19,6 +19,7 @@ from imu_cal_nav.navigation.checks import Checks
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
 from imu_cal_nav.navigation.frames import local_frames
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.imu_forms import form_of
 from imu_cal_nav.navigation.memory import NOW, allocate
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -56,7 +57,7 @@ class Navigator:
     def __init__(
         self, settings: FusionSettings | None = None, profile: Profile | None = None
     ) -> None:
-        self.settings = settings or FusionSettings()
+        self._form, self.settings = form_of(settings or FusionSettings())
         self._sources = enabled_sources(self.settings)
         self._readers: dict[str, list[int]] = {
             Source(aid).input: [] for aid in AIDS if not aid.assumption
@@ -119,6 +120,8 @@ class Navigator:
         if name not in self._readers:
             raise InputError(unknown_name("input", name, self._readers))
         values, std = np.ravel(values), np.ravel(std)
+        if self._form:
+            self._form.note(name, stamp_ns, values)
         for index in self._readers[name]:
             count = len(self._waiting)
             if count == _WAITING:
@@ -205,6 +208,8 @@ class Navigator:
         """As `add_imu`, but with a row in mode WAITING before the first fix."""
         self._stamps[0] = self._imu_ns = stamp_ns
         self._reading[:] = (*gyro, *accel, temperature)
+        if self._form:
+            self._form.mend_sample(stamp_ns, self._reading)
         _, taken, written, jumped_back = self._feed(*self._arguments())
         if taken:
             self._waiting = self._nothing

@@ -39,6 +39,13 @@ class _EngineSettings(Settings):
         high=360.0,
         length=3,
     )
+    imu_acceleration: str = setting(
+        str,
+        "with_gravity",
+        "What the IMU's driver gives. Gravity is put back by the IMU's own orientation. none is a "
+        "gyro alone, which needs wheels and takes the ground to be level.",
+        choices=("with_gravity", "without_gravity", "none"),
+    )
     imu_position: Triple | None = _place("The IMU in base_link. Not set: from /tf_static, else 0.")
     antenna_position: Triple | None = _place(
         "The GNSS antenna in base_link. Not set: from /tf_static, else 0."

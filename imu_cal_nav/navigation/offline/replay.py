@@ -18,6 +18,7 @@ from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
 from imu_cal_nav.navigation.frames.map_frame import NOMINAL_DATUM
 from imu_cal_nav.navigation.frames.mounting import with_transforms
+from imu_cal_nav.navigation.imu_forms import form_of
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.offline.player import Player, as_odom, as_trajectory
@@ -82,6 +83,7 @@ class FusionRun:
         settings = with_devices_of(recording, self.settings)
         others = [series.frame_id for series in recording.further(FIXES.name)]
         self.settings = with_transforms(settings, recording.static_transforms, *frames, others)
+        form, self.settings = form_of(self.settings)
         recording, self.notes = on_imu_clock(recording, self.settings, first)
         recording = self._with_usable_poses(self._with_corrected_field(recording))
         # Going back over late measurements costs a copy of the filter each tick.
@@ -97,6 +99,8 @@ class FusionRun:
 
         smoother, rows = Smoother(player, schedule) if self._smooth else None, 0
         samples = chain([first], samples)
+        if form:
+            samples = (form.mend(chunk, recording.wheel_speed) for chunk in samples)
         forward = smoother.forward(samples) if smoother else player.play_all(samples, schedule)
         for stamp_ns, estimates in forward:
             self._after_pause(player.memory)

@@ -62,13 +62,19 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._mounted = settings
         self._estimate: Floats | None = None
         self._last_ns = 0
+        self._needs_orientation = (
+            settings.use_imu_orientation or settings.imu_acceleration == "without_gravity"
+        )
         self._temperature = math.nan
         self._output_due = Throttle(settings.output_rate).due
         self._tf_due = Throttle(settings.tf_rate).due
         self._tf = Transforms(self, self._frames, self._mount)
         self._datum = DatumKeeper(self, self._frames, self._on_datum)
         self._aids = AidInputs(
-            self, self._navigator, self._profile and self._profile.magnetometer, self._admits
+            self,
+            self._navigator,
+            self._profile.magnetometer if self._profile else None,
+            self._admits,
         )
         self._imu = self.subscribe_imu("imu/data_calibrated", self._on_imu)
         needs_fixes = settings.tf_mode != "odom"
@@ -115,7 +121,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         if self._imu_frame is None:
             self._imu_frame = sample.frame_id
             self._mount()
-        if self.settings.use_imu_orientation and sample.orientation_covariance[0] != -1:
+        if self._needs_orientation and sample.orientation_covariance[0] != -1:
             x, y, z, w = sample.quat_xyzw
             self._navigator.add_imu_orientation(stamp_ns, (w, x, y, z))
         estimate = self._navigator.advance(stamp_ns, sample.gyro, sample.accel, self._temperature)
