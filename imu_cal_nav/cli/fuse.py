@@ -53,7 +53,8 @@ def run(args: argparse.Namespace) -> int:
     outputs = [args.output, args.report, args.odom_output]
     check_outputs(outputs, [*args.recording, args.profile, args.params], bags=True)
     settings, profile = fusion_inputs(args)
-    recording = open_recording(args.recording, read_options(args))
+    gyro_alone = settings.imu_acceleration == "none"
+    recording = open_recording(args.recording, read_options(args), one_triad=gyro_alone)
     fusion = fuse(recording, settings, profile, args.smooth)
     report = None
     if args.report:
