@@ -76,8 +76,9 @@ class ForeignOdom:
 def warm_up_frames() -> None:
     """Compile or load all the kernels of the frames now rather than between two samples."""
     frames, row, pose = LocalFrames(), np.zeros(estimate.WIDTH), np.array(IDENTITY)
-    row[estimate.QUAT_NB] = 1.0
-    frames.describe(row, np.zeros(1, estimate.OUTPUT), np.zeros(1, ODOM))
+    odom = np.zeros(1, ODOM)
+    row[estimate.QUAT_NB] = odom["quat"][0, 0] = 1.0
+    frames.describe(row, np.zeros(1, estimate.OUTPUT), odom)
     foreign = ForeignOdom(frames)
     foreign.add_theirs(0, pose)
     foreign.add_ours(0)
