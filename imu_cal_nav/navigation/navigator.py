@@ -13,12 +13,13 @@ from imu_cal_nav.core.settings import unknown_name
 from imu_cal_nav.navigation import engine, estimate
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID
-from imu_cal_nav.navigation.aids.receiver import fix_fault
+from imu_cal_nav.navigation.aids.receiver import fix_fault, is_poor
 from imu_cal_nav.navigation.aids.sources import Source, enabled_sources
 from imu_cal_nav.navigation.checks import Checks
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
 from imu_cal_nav.navigation.frames import local_frames
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.imu_forms import form_of
 from imu_cal_nav.navigation.memory import NOW, allocate
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -56,7 +57,7 @@ class Navigator:
     def __init__(
         self, settings: FusionSettings | None = None, profile: Profile | None = None
     ) -> None:
-        self.settings = settings or FusionSettings()
+        self._form, self.settings = form_of(settings or FusionSettings())
         self._sources = enabled_sources(self.settings)
         self._readers: dict[str, list[int]] = {
             Source(aid).input: [] for aid in AIDS if not aid.assumption
@@ -83,6 +84,7 @@ class Navigator:
         """Compile or load the kernels now rather than at the first sample."""
         self._feed = specialised(engine.feed, *self._arguments())
         fix_fault(0.0, 0.0, 0.0, False)
+        is_poor(0.0, 0.0, 0.0, 0.0, 0.0)
         self._checks.warm_up()
 
     def add_imu(
@@ -118,6 +120,8 @@ class Navigator:
         if name not in self._readers:
             raise InputError(unknown_name("input", name, self._readers))
         values, std = np.ravel(values), np.ravel(std)
+        if self._form:
+            self._form.note(name, stamp_ns, values)
         for index in self._readers[name]:
             count = len(self._waiting)
             if count == _WAITING:
@@ -140,13 +144,19 @@ class Navigator:
         status: int = 0,
     ) -> bool:
         """Add the antenna's position. Return whether it is one, by its status and values."""
-        accept_unknown = self.settings.accept_unknown_status
-        valid = fix_fault(float(lat_deg), float(lon_deg), float(status), accept_unknown) == VALID
+        valid = self.is_good_fix(lat_deg, lon_deg, std_enu, status)
         if valid and self._imu_ns is not None:
             self._clock.observe(stamp_ns, self._imu_ns)
         values = lat_deg, lon_deg, alt, status
         self.add_measurement("fixes", stamp_ns, values, std_enu)
         return valid
+
+    def is_good_fix(self, lat_deg: float, lon_deg: float, std_enu: Numbers, status: int) -> bool:
+        """Say whether `add_fix` would use a fix, by its values and the gates on quality."""
+        settings, code = self.settings, float(status)
+        gates = float(settings.gnss_min_status), settings.gnss_max_std or math.inf
+        fault = fix_fault(float(lat_deg), float(lon_deg), code, settings.accept_unknown_status)
+        return fault == VALID and not is_poor(code, float(std_enu[0]), float(std_enu[1]), *gates)
 
     def add_gnss_velocity(
         self, stamp_ns: int, velocity_enu: Numbers, std_enu: Numbers = _UNKNOWN
@@ -198,6 +208,8 @@ class Navigator:
         """As `add_imu`, but with a row in mode WAITING before the first fix."""
         self._stamps[0] = self._imu_ns = stamp_ns
         self._reading[:] = (*gyro, *accel, temperature)
+        if self._form:
+            self._form.mend_sample(stamp_ns, self._reading)
         _, taken, written, jumped_back = self._feed(*self._arguments())
         if taken:
             self._waiting = self._nothing
@@ -225,23 +237,3 @@ class Navigator:
         ):
             self._hint = None
             self.add_measurement("heading_hint", stamp_ns + 1, yaw, std)
-
-
-class NodeNavigator(Navigator):
-    """What the fusion node needs besides: every row, its frames, and odom across a new filter."""
-
-    advance, describe = Navigator._advance, Navigator._describe
-
-    @property
-    def sources(self) -> Sequence[Source]:
-        """Those that the settings switch on."""
-        return self._sources
-
-    @property
-    def reckoning(self) -> Any:
-        """The ODOM record. Set it to go on from another navigator's."""
-        return self._odoms[0]
-
-    @reckoning.setter
-    def reckoning(self, odom: Any) -> None:
-        self._odoms[0] = odom

@@ -1,7 +1,9 @@
 """What every node shares: settings, watched inputs, diagnostics and warnings."""
 
+import threading
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar, Generic
 
@@ -9,12 +11,13 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import ParameterException
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from imu_cal_nav.core.errors import ImuCalNavError, InputError
 from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.common.cdr import ImuSample
-from imu_cal_nav.nodes.common.diagnostics import OK, Status, diagnostic_array
+from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status, diagnostic_array
 from imu_cal_nav.nodes.common.inputs import ImuInput, Input, type_name
 from imu_cal_nav.nodes.common.outputs import ImuOutput, Output
 from imu_cal_nav.nodes.common.parameters import declare_settings, given_parameters
@@ -33,12 +36,17 @@ class BaseNode(Member, Generic[SettingsT]):
     CHANGEABLE: ClassVar[tuple[str, ...]] = ()  # settings that `apply` takes while running
 
     def __init__(self, process: Process, name: str = "") -> None:
+        self._defaults = process.defaults.get(name or self.NAME, {})
+        # `-p port:=…` reaches every node of the process, but is meant for the first bridge.
+        further = name not in ("", self.NAME) and "port" in self._defaults
+        own = [Parameter("port", value=self._defaults["port"])] if further else []
         try:
-            super().__init__(name or self.NAME, context=process.context)
+            super().__init__(name or self.NAME, context=process.context, parameter_overrides=own)
         except ParameterException as error:  # from those that rclpy declares, as use_sim_time
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
         self._inputs: list[Input] = []
+        self.pausing_topics: set[str] = set()  # their silence is no fault
         self._connected = False
         self._undecided: dict[str, tuple[str, Mapping[Any, Callable[[Any], None]]]] = {}
         self._warned_at: dict[str, float] = {}
@@ -46,7 +54,7 @@ class BaseNode(Member, Generic[SettingsT]):
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         try:
             self.settings: SettingsT = declare_settings(
-                self, self.SETTINGS, self.CHANGEABLE, process.defaults.get(self.NAME, {})
+                self, self.SETTINGS, self.CHANGEABLE, self._defaults
             )
         except InputError as error:
             raise InputError(f"parameter of {self.get_name()}: {error}") from error
@@ -139,8 +147,27 @@ class BaseNode(Member, Generic[SettingsT]):
             name = self.get_fully_qualified_name().lstrip("/")
             self._diagnostics.publish(diagnostic_array(self.now_ns(), name, statuses))
 
+    @contextmanager
+    def busy(self, message: str) -> Iterator[None]:
+        """Keep /diagnostics alive from a thread, through long work before the executor runs."""
+        done, name = threading.Event(), self.get_fully_qualified_name().lstrip("/")
+
+        def report() -> None:
+            while not done.wait(DIAGNOSTICS_PERIOD_S):
+                status = Status("", WARN, message, {"mode": "starting"})
+                self._diagnostics.publish(diagnostic_array(self.now_ns(), name, [status]))
+
+        thread = threading.Thread(target=report, name="diagnostics", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+
     def _watch(self, item: Input) -> Input:
         self._inputs.append(item)
+        item.may_pause = item.topic in self.pausing_topics
         self.process.read_topics.add(item.topic)
         if self._connected:
             item.connect()
@@ -174,7 +201,7 @@ class BaseNode(Member, Generic[SettingsT]):
 
     def _warn_of_misspelt_parameters(self) -> None:
         """Files share names between nodes under /**, so only near misses are worth a warning."""
-        for name in {**self.process.defaults.get(self.NAME, {}), **given_parameters(self)}:
+        for name in {**self._defaults, **given_parameters(self)}:
             complaint = unknown_name("parameter", name, self.SETTINGS.specs())
             if not self.has_parameter(name) and complaint.endswith("?"):
                 self.process.call_soon(self.warn, complaint)
