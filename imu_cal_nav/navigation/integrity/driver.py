@@ -48,7 +48,8 @@ def apply_source(
     linearise(plan["aid"], plan["instance"], hypothesis["own"], (given, reading, rows))
     if not _has_rows(rows):
         return
-    _check_receiver(hypothesis["receiver"], noise, plan, reading)
+    if scene["confirmed"]:  # a receiver that has just started says little of its later self
+        _check_receiver(hypothesis["receiver"], noise, plan, reading)
     apply_noise(noise, plan, ins["state"], rows)
     compare(status, rows, errors, cov, plan["gate"])
     was_excluded = health["excluded"] and not health["stale"]

@@ -26,8 +26,9 @@ RECEIVER_CHECK = record_type(
 
 _WINDOW_S = 2.0  # long enough for a wrong velocity to outgrow the scatter of fixes
 _LONGEST_STEP_S = 1.5  # between velocities or fixes, that can still be compared
-_MEMORY_WINDOWS = 15.0
+_MEMORY_WINDOWS = 30.0  # a minute
 _STEP_WEIGHT = 0.05  # of one fix
+_TOLERATED_SIGMAS = 2.0  # of the velocity: a smaller mismatch is as likely the fixes' fault
 _USELESS_VARIANCE = 3.0**2  # (m/s)²: by then the fixes alone say more
 _OUTLIER, _LEAST_VARIANCE = 9.0, 0.1**2  # a jump of the fixes counts no more than this many times
 
@@ -80,8 +81,9 @@ def add_fix(check: Record, fix: Record) -> None:
 def velocity_distrust(check: Record, reading: Record) -> float:
     """Return the variance to add to the velocity's slow error.
 
-    One that is worse than it states is no Doppler reading but a filter's, made of the same fixes.
+    One that is far worse than it states is no Doppler reading, but is made of the same fixes.
     It then adds little to them, and loses its weight faster than its error grows.
     """
     excess = max(check["excess_variance"], 0.0)
-    return min(excess * max(excess / reading["std"][0] ** 2, 1.0), _USELESS_VARIANCE)
+    beyond = max(excess / reading["std"][0] ** 2 - _TOLERATED_SIGMAS**2, 0.0)
+    return min(excess * beyond, _USELESS_VARIANCE)

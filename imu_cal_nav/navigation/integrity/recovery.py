@@ -199,7 +199,11 @@ def start_rivals(
         retry_s = _FIRST_RETRY_S * 2.0 ** min(health["rivals"] * (kind != PLACE), 10)
         health["next_rival_time"] = time + min(retry_s, _LONGEST_RETRY_S)
         health["rivals"] += 1
-        for blamed in range(NOBODY, len(plans) if growing and not far else 0):
+        # Wheels that contradict the fixes from the start may be right, and the heading wrong.
+        turned_round = kind == BODY_VELOCITY and not confirmed and not plan["assumption"]
+        for blamed in range(NOBODY, len(plans) if (growing and not far) or turned_round else 0):
+            if turned_round and blamed != NOBODY and plans[blamed]["observes"] != HEADING:
+                continue
             misled = blamed != NOBODY and _may_have_misled(
                 plans[blamed], best["sources"][blamed], time
             )
