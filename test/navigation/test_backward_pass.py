@@ -49,3 +49,11 @@ def test_the_gyros_bias_is_known_from_the_start(runs):
     true = sim.imu_errors.bias(seconds(early.stamp_ns))[:, :3]
     error = early.select("bias_gx", "bias_gy", "bias_gz") - true
     assert np.linalg.norm(rms(error)) < np.linalg.norm(rms(true)) / 2
+
+
+def test_on_the_fixes_own_time_an_unknown_delay_costs_no_certainty():
+    cruise = scripted(8, lambda t: (20 * t, 0, 0))  # a steady speed cannot show the delay
+    sim = simulate(cruise, 2, gnss_noise=0.05, imu_rate=30.0, aids=("heading",), aid_rate=5.0)
+    smoothed = replayed(sim, lever_arm_std=0.0, smooth=True)
+    assert np.median(smoothed.std[:, 0]) < 0.1  # off that time, the delay's 0.1 s would be 2 m
+    assert rms(smoothed.error[:, :2]).max() < 0.05

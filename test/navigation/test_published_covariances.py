@@ -21,7 +21,7 @@ from imu_cal_nav.simulation.ground_robot import mower
 from imu_cal_nav.simulation.motion import DEFAULT_ORIGIN, point_state
 from imu_cal_nav.simulation.simulator import seconds
 
-RUNS, DURATION_S, RATE = 16, 70.0, 25
+RUNS, DURATION_S, RATE = 16, 60.0, 25
 MOST, LEAST = 1.35, 0.1  # of the RMS of error over claim, on each axis
 DATUM = Datum(*DEFAULT_ORIGIN, yaw=0.5)
 PLACES = {"imu_position": (0.2, -0.1, 0.3), "antenna_position": (0.3, 0.1, 0.6)}
@@ -29,9 +29,9 @@ WHEELS = {"aids": ("wheel_speed", "wheel_yaw_rate"), "wheel_encoders": True, "wh
 RTK, NO_FIX = {"gnss_noise": 0.02, "gnss_velocity": False}, {"gnss_rate": 0.0}
 # The vehicle, its motion, the seconds of rest at the start, and its sensors.
 CASES = {
-    "car": ("car", vehicles.car, 8, {"outages": [(50, 65)]}),
+    "car": ("car", vehicles.car, 8, {"outages": [(42, 57)]}),
     "car with no rest": ("car", vehicles.car, 0, {}),
-    "car with no model": ("free", vehicles.car, 8, {"outages": [(50, 65)]}),
+    "car with no model": ("free", vehicles.car, 8, {"outages": [(42, 57)]}),
     "multirotor with no rest": ("multirotor", vehicles.multirotor, 0, {}),
     "robot": ("car", mower, 8, WHEELS | RTK),
     "robot with no wheels or rest": ("car", mower, 0, RTK),
