@@ -28,7 +28,7 @@ class Stalls:
             power = np.diff(np.hstack([imu.gyro, imu.accel]), 2, axis=0) ** 2
         sane = np.isfinite(power).all(axis=1)
         usual = power[sane].mean(axis=0) if sane.any() else 0.0
-        silent = (power <= _SILENT_SHARE * usual).all(axis=1)
+        silent = np.asarray((power <= _SILENT_SHARE * usual).all(axis=1))
         spells = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2)
         for start, end in spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]:
             length_ns = int(imu.stamp_ns[end + 1] - imu.stamp_ns[start])
