@@ -129,7 +129,12 @@ def _beats(challenger: Sequence[Outage], holder: Sequence[Outage], margin: float
 
 
 def _ties(challenger: Sequence[Outage], holder: Sequence[Outage]) -> bool:
-    return score(challenger).rms_m <= _TIE * score(holder).rms_m
+    """Tell whether the challenger drifts hardly more than the holder does, or expects to.
+
+    Over a few outages the holder may be lucky, and then beats even the true geometry.
+    """
+    held = score(holder)
+    return score(challenger).rms_m <= max(_TIE * held.rms_m, held.sigma_m)
 
 
 def _far_clock_offset(
