@@ -12,7 +12,7 @@ from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.local_frames import LINEAR, POSE_COV, TWIST_COV, LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
-from imu_cal_nav.navigation.navigator import NodeNavigator
+from imu_cal_nav.navigation.live.navigator import NodeNavigator
 from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.writer import write_trajectory
