@@ -51,7 +51,7 @@ def simulated(case, seed):
 
 def published(sim, settings):
     """Play as the node does. Return times, estimates and both Odometry values, twice a second."""
-    recording, navigator, frames = sim.recording, NodeNavigator(settings), LocalFrames()
+    recording, navigator, frames = sim.recording, NodeNavigator(settings, None), LocalFrames()
     frames.datum, imu, readings, kept = DATUM, recording.imu(), [], []
     for name in ("fixes", "gnss_velocity", *sim.sensors.aids):
         if series := recording.series(name):
