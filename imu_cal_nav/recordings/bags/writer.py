@@ -88,13 +88,12 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
             world_to_body = poses.level_attitude(chunk).inv()
             rotation = world_to_body.as_matrix()
             twist_covariance = np.zeros((len(chunk), 6, 6))
-            # An error of yaw turns the velocity in the body. A table has no correlations, so the
-            # two errors count as independent, which errs on the wide side.
-            swing = world_to_body.apply(
-                np.cross([0, 0, 1], chunk.select("vel_e", "vel_n", "vel_u"))
-            )
-            causes = np.dstack([rotation, swing])
-            sizes = np.column_stack([std["velocity"], np.radians(std["angle"][:, 2]).clip(max=1)])
+            # An error of attitude turns the velocity in the body. A table has no correlations, so
+            # the errors count as independent, which errs on the wide side.
+            velocity_b = world_to_body.apply(chunk.select("vel_e", "vel_n", "vel_u"))
+            axes_b = (1, 0, 0), (0, 1, 0), rotation[:, :, 2]
+            causes = np.dstack([rotation, *(np.cross(axis, velocity_b) for axis in axes_b)])
+            sizes = np.column_stack([std["velocity"], np.radians(std["angle"]).clip(max=1)])
             twist_covariance[:, :3, :3] = np.einsum(
                 "nij,nj,nkj->nik", causes, np.nan_to_num(sizes) ** 2, causes
             )
