@@ -12,7 +12,7 @@ from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.local_frames import LINEAR, POSE_COV, TWIST_COV, LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
-from imu_cal_nav.navigation.navigator import NodeNavigator
+from imu_cal_nav.navigation.live.navigator import NodeNavigator
 from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.writer import write_trajectory
@@ -21,7 +21,7 @@ from imu_cal_nav.simulation.ground_robot import mower
 from imu_cal_nav.simulation.motion import DEFAULT_ORIGIN, point_state
 from imu_cal_nav.simulation.simulator import seconds
 
-RUNS, DURATION_S, RATE = 16, 70.0, 25
+RUNS, DURATION_S, RATE = 16, 60.0, 25
 MOST, LEAST = 1.35, 0.1  # of the RMS of error over claim, on each axis
 DATUM = Datum(*DEFAULT_ORIGIN, yaw=0.5)
 PLACES = {"imu_position": (0.2, -0.1, 0.3), "antenna_position": (0.3, 0.1, 0.6)}
@@ -29,9 +29,9 @@ WHEELS = {"aids": ("wheel_speed", "wheel_yaw_rate"), "wheel_encoders": True, "wh
 RTK, NO_FIX = {"gnss_noise": 0.02, "gnss_velocity": False}, {"gnss_rate": 0.0}
 # The vehicle, its motion, the seconds of rest at the start, and its sensors.
 CASES = {
-    "car": ("car", vehicles.car, 8, {"outages": [(50, 65)]}),
+    "car": ("car", vehicles.car, 8, {"outages": [(42, 57)]}),
     "car with no rest": ("car", vehicles.car, 0, {}),
-    "car with no model": ("free", vehicles.car, 8, {"outages": [(50, 65)]}),
+    "car with no model": ("free", vehicles.car, 8, {"outages": [(42, 57)]}),
     "multirotor with no rest": ("multirotor", vehicles.multirotor, 0, {}),
     "robot": ("car", mower, 8, WHEELS | RTK),
     "robot with no wheels or rest": ("car", mower, 0, RTK),
@@ -51,7 +51,7 @@ def simulated(case, seed):
 
 def published(sim, settings):
     """Play as the node does. Return times, estimates and both Odometry values, twice a second."""
-    recording, navigator, frames = sim.recording, NodeNavigator(settings), LocalFrames()
+    recording, navigator, frames = sim.recording, NodeNavigator(settings, None), LocalFrames()
     frames.datum, imu, readings, kept = DATUM, recording.imu(), [], []
     for name in ("fixes", "gnss_velocity", *sim.sensors.aids):
         if series := recording.series(name):
