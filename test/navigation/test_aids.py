@@ -7,6 +7,8 @@ import pytest
 from fusing import YAW, drive, replayed, simulate, with_imu
 from scipy.spatial.transform import Rotation
 
+from imu_cal_nav.profile.magnetometer import Magnetometer
+from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.simulation import bench, vehicles
 from imu_cal_nav.simulation.motion import ease, scripted
 
@@ -138,3 +140,27 @@ def test_an_unknown_lever_arm_is_estimated():
         (0.6, -0.4), abs=0.08
     )
     assert found.worst(start=200) < 0.15
+
+
+def test_a_dual_antenna_heading_is_as_late_as_the_fixes():
+    spinning = scripted(30, rpy=lambda t: (0, 0, 0.5 * t))
+    sim = simulate(spinning, aids=("heading",), gnss_delay=0.4)
+    found = replayed(sim, gnss_delay=0.4)
+    assert np.abs(found.error[found.t > 10, YAW]).max() < 2  # on time, it would be 11° behind
+
+
+def test_a_calibrated_compass_gives_a_parked_robot_its_heading():
+    # The accelerometers are calibrated too: a degree of tilt would cost two of heading.
+    sim, offset = parked(-70, imu="hg1900", **MAGNETIC), np.array([30e-6, -20e-6, 10e-6])
+    field = sim.recording.magnetic_field
+    raw = replace(field, field_tesla=1.2 * field.field_tesla + offset)
+    compass = Magnetometer(1.2 * np.eye(3), offset, uncertainty={"bias": np.full(3, 1e-7)})
+    found = replayed(
+        sim,
+        replace(sim.recording, magnetic_field=raw),
+        Profile(magnetometer=compass),
+        use_magnetometer=True,
+        declination_deg=0.0,
+    )
+    assert abs(found.error[-1, YAW]) < 2
+    assert found.std[-1, YAW] < replayed(sim, use_magnetometer=True).std[-1, YAW] / 2

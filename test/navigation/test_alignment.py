@@ -58,8 +58,10 @@ def test_a_hint_gives_heading_at_rest():
 
 
 def test_a_good_gyro_finds_north_at_rest():
-    gyro = AxisNoise(white=2e-6, turn_on_bias=1e-7, scale_error=1e-5)
-    profile = Profile(noise=(NoiseModel((gyro,) * 3, (AxisNoise(white=1e-4),) * 3),))
+    gyro = AxisNoise(white=2e-6, random_walk=1e-9, turn_on_bias=1e-7, scale_error=1e-5)
+    profile = Profile(
+        noise=(NoiseModel((gyro,) * 3, (AxisNoise(white=1e-4, random_walk=1e-9),) * 3),)
+    )
     sim = simulate(straight(-100, lambda t: 0 * t, 200), imu=profile, imu_rate=20.0)
     found = replayed(sim, profile=profile)
     assert abs(found.error[-1, YAW]) < 3

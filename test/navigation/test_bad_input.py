@@ -30,12 +30,14 @@ def test_an_absent_orientation_is_ignored(quat):
 
 
 @pytest.mark.parametrize("std", [0.0, -1.0, np.nan, 1e154, np.inf])
-def test_an_unusable_covariance_gets_the_default(std):
+def test_an_unusable_covariance_counts_as_none(std):
     sim = drive(30)
     stated = sim.recording.fixes.std_enu
     found = replayed(sim, with_fixes(sim, std_enu=np.full_like(stated, std)))
-    default = replayed(sim, with_fixes(sim, std_enu=0 * stated + (2.5, 2.5, 5.0)))
-    assert np.array_equal(found.track.values, default.track.values)
+    unset = replayed(sim, with_fixes(sim, std_enu=np.full_like(stated, -7.0)))
+    assert np.array_equal(found.track.values, unset.track.values)
+    assert found.std[0, :3] == pytest.approx((2.5, 2.5, 5.0), rel=0.05)  # the default, at first
+    assert np.abs(found.error[:, :3] / found.std[:, :3]).max() < 4
 
 
 def test_a_tiny_covariance_gets_the_floor():

@@ -7,8 +7,8 @@ import pytest
 from fusing import drive, replayed, simulate
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.navigation import layout
 from imu_cal_nav.navigation.inertial.bias_model import build_bias_model
+from imu_cal_nav.navigation.inertial.states import MAX_BIAS_STATES
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
@@ -36,8 +36,7 @@ def test_errors_match_the_covariance(vehicle, informed):
         results.append(replayed(sim, **settings))
     spread = normalised_spread(results)
     assert 0.4 < spread[:6].min() <= spread[:6].max() < 1.35
-    # In coordinated flight pitch can hardly be told from bias, and the filter claims too much.
-    assert spread[6:].max() < (1.8 if vehicle == "plane" else 1.35)
+    assert spread[6:].max() < 1.35
     assert sum(result.status.resets for result in results) == 0
 
 
@@ -68,7 +67,7 @@ PROCESSES = {
 def test_each_noise_process_sets_its_states_and_keeps_the_filter_consistent(kind):
     parameters, states = PROCESSES[kind]
     profile, settings = profile_with(ProcessSpec(kind, parameters)), FusionSettings()
-    assert build_model(settings, profile, {0}).constants[0]["bias_states"] == 3 * states
+    assert build_model(settings, profile, ()).constants[0]["layout"]["bias_states"] == 3 * states
     sims = [drive(110, seed, outages=OUTAGE, imu=profile, imu_rate=20.0) for seed in range(8)]
     spread = normalised_spread([replayed(sim, profile=profile, adapt_noise=False) for sim in sims])
     assert 0.5 < spread[3:5].min() <= spread.max() < 1.5
@@ -76,7 +75,7 @@ def test_each_noise_process_sets_its_states_and_keeps_the_filter_consistent(kind
 
 def test_too_many_process_states_are_refused():
     many = profile_with(*[ProcessSpec("gauss_markov_2", {"sigma": 1.0, "tau": 5.0})] * 16)
-    with pytest.raises(InputError, match=str(layout.MAX_BIAS_STATES)):
+    with pytest.raises(InputError, match=str(MAX_BIAS_STATES)):
         build_bias_model(many.noise)
 
 

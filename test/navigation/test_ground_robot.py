@@ -139,7 +139,7 @@ def test_a_start_indoors_has_odom_from_the_first_sample():
 
 
 def test_a_simulator_with_exact_fixes_that_state_no_covariance():
-    legs = [Leg(START_S), *[Leg(20, 0.26), Leg(np.pi / 2, 0, 1.0)] * 3]
+    legs = [Leg(START_S), *[Leg(20, 0.26), Leg(np.pi / 2, 0, 1.0)] * 6]
     exact = {"aid_noise": 0.0, "wheel_scale_error": 0.0, "wheel_skid": 0.0, "vibration": 0.003}
     sim = robot(7, legs, {"gnss_noise": 0.0, "gnss_rate": 1.0}, imu="hg1900", slope=0, **exact)
     fixes = replace(sim.recording.fixes, std_enu=np.nan * sim.recording.fixes.std_enu)
@@ -201,8 +201,9 @@ def test_a_wrong_rtk_fix():
 
 @pytest.mark.parametrize("rpy", [(0, 0, 180), (180, 0, 90)])
 def test_a_mounting_that_is_not_given(rpy):
-    trial = Trial(robot(14, work(14, 80), RTK, imu_rpy_deg=rpy), imu_rpy_deg=None)
-    trial.check(60, 0.06, 2, 56)
+    sim = robot(14, work(14, 80), RTK, imu_rpy_deg=rpy)
+    told, trial = Trial(sim, imu_rpy_deg=rpy), Trial(sim, imu_rpy_deg=None)
+    trial.check(60, rms(told.distance[told.t >= 60]) + 0.01, 2, 56)
     found = Rotation.from_euler("xyz", trial.status.estimated["imu_rpy_deg"].value, degrees=True)
     true = Rotation.from_euler("xyz", rpy, degrees=True)
     assert np.degrees((found * true.inv()).magnitude()) < 3
@@ -215,7 +216,8 @@ def test_a_dual_antenna_that_is_wrong_at_first():
     sim = robot(15, [Leg(40), *mowing(60, 15)], RTK, [(0, 2)], **DUAL_ANTENNA)
     trial = Trial(sim, faulty(sim, ["heading"], 0, 4, lambda yaw: yaw + np.pi / 2))
     # Until it resolves nothing can show that it is wrong, which takes 2 of the 3 % allowed.
-    trial.check(30, 0.06, 1, 30, 0.45)
+    # The rival that trusts its first word lives until the robot moves, at 40 s.
+    trial.check(30, 0.06, 1, 45, 0.45)
     assert trial.status.aids["heading"].health == "healthy"
 
 

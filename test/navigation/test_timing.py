@@ -184,7 +184,8 @@ def test_bursts_stamped_on_arrival_lose_no_motion(burst, spacing_ns):
         np.repeat(imu.stamp_ns[burst - 1 :: burst], burst)
         + np.arange(len(imu)) % burst * spacing_ns
     )
-    even = replayed(sim, with_imu(sim.recording, imu))
+    as_late = later(imu, (burst - 1) / 200 + (burst - 1) * spacing_ns / 1e9)
+    even = replayed(sim, with_imu(sim.recording, as_late))
     found = replayed(sim, with_imu(sim.recording, replace(imu, stamp_ns=arrival)))
     assert len(found.t) == len(imu)
     assert np.hypot(*(found.error[-1, :2] - even.error[-1, :2])) < 0.5

@@ -85,9 +85,11 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
     if state[at] == 0:
         east, north, up = rotate(quat_ns, vector_at(field_s, 0))
         state[at], state[at + 1] = math.hypot(east, north), up
+    # A filter that faces the wrong way would otherwise turn the Earth's field round instead.
+    level, sign = abs(state[at]), math.copysign(1.0, state[at])
     declination = state[own["at_declination"]]
     north_n = math.sin(declination), math.cos(declination), 0.0
-    field_n = state[at] * north_n[0], state[at] * north_n[1], state[at + 1]
+    field_n = level * north_n[0], level * north_n[1], state[at + 1]
     turned_since = scaled(rate_n(ins), ins["time"] - reading["time"])
     for axis in range(3):
         along, slopes = rotate(quat_ns, unit(axis)), rows["jacobian"][axis]
@@ -96,7 +98,11 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
         rows["stated"][axis] = reading["std"][axis] ** 2
         twist = cross(along, field_n)
         add_to_row(rows, axis, ATTITUDE, twist)
-        slopes[at], slopes[at + 1], slopes[at_iron + axis] = dot(along, north_n), along[2], 1.0
+        slopes[at], slopes[at + 1], slopes[at_iron + axis] = (
+            sign * dot(along, north_n),
+            along[2],
+            1.0,
+        )
         slopes[own["at_declination"]] = twist[2]
 
 

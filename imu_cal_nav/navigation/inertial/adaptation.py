@@ -25,7 +25,7 @@ _WINDOW_S = (5.0, 5.0, 20.0, 20.0)
 _RATE = (1.5e-4, 5e-4, 5e-4, 1e-4)  # per tick and unit of excess
 _LEAST_BOOST = (0.2, 0.2, 1.0, 1.0)  # below 1 it only lowers the part that vibration adds
 _LARGEST_BOOST = 1e3
-_OUTLIER = 9.0  # times the expected square
+_TOLERATED, _OUTLIER = 1.3, 9.0  # times the expected square
 _LASTING_WEIGHT = TICK_S / 30  # 10 s of three axes
 _RELIEF = 15.0  # how much a lasting fit speeds up the lowering of raised noise
 _HASTE_S = 40.0  # learning starts twice as fast, and settles over this time
@@ -51,7 +51,7 @@ def learn_process_noise(
         drift[index] = keep * drift[index] + correction[state]
         expected[index] = keep * keep * expected[index] + prior[state, state] - cov[state, state]
         if learning and expected[index] > 0 and state != YAW:  # yaw is seen too rarely
-            excess = min(drift[index] ** 2 / expected[index], _OUTLIER) - 1
+            excess = min(drift[index] ** 2 / expected[index], _OUTLIER) - _TOLERATED
             _adjust(adaptation, block, excess, rate)
 
 

@@ -48,7 +48,7 @@ VEHICLE = record_type(
     ("start_tilt_std",),
 )
 
-_FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
+FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0  # of telling motion
 # What a search for the heading may leave, as its filters are linearised about a wrong yaw.
@@ -206,7 +206,7 @@ def _doubt_the_search(member: Record) -> None:
 @kernel
 def note_heading(bank: Bank, alignment: Record, telling: bool) -> None:
     """Decide whether the heading counts as found."""
-    limit = _LOST_STD if alignment["aligned"] else _FOUND_STD
+    limit = _LOST_STD if alignment["aligned"] else FOUND_STD
     found = bank.summary["heading_variance"] < limit**2
     found = found and not alignment["yaw_arbitrary"]
     for index in range(bank.summary["count"] if found and not alignment["aligned"] else 0):

@@ -4,6 +4,7 @@ import math
 
 from imu_cal_nav.core.jit import kernel
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.aids.declaration import (
     EARTH_VELOCITY,
     FUSED,
@@ -67,7 +68,7 @@ def apply_source(
     count(status, fused, ins["time"])
     status["motion"] = rows["motion"]
     if fused:
-        if plan["observes"] == PLACE and plan["instance"] == 0:
+        if plan["aid"] == FIX_AID and plan["instance"] == 0:
             place = reading["value"]
             add_place(hypothesis["heading_check"], place[0], place[1], reading["time"])
         update(rows, errors, cov, max(1.0, status["sigmas"] / SOFT_LIMIT) ** 2)
@@ -86,7 +87,7 @@ def apply_source(
 
 @kernel
 def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record) -> None:
-    if plan["instance"] == 0 and plan["observes"] == PLACE:
+    if plan["instance"] == 0 and plan["aid"] == FIX_AID:
         add_fix(check, reading)
     elif plan["instance"] == 0 and plan["observes"] == EARTH_VELOCITY:
         add_velocity(check, reading)

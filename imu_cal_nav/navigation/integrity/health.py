@@ -168,7 +168,7 @@ def judge(
     is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit.
     """
     _copy(health["last_value"], reading["value"])
-    if rows["stale"]:
+    if rows["stale"] or (health["stale"] and reading["repeated"]):
         if not health["excluded"]:
             exclude(health, FROZEN, reading["time"])
             health["stale"] = True

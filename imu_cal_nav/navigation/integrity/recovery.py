@@ -130,7 +130,8 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
         pending[POSITION + 2] += (_SLOPE * min(size, _LONGEST_JUMP)) ** 2
         pending[VELOCITY + 2] += (_SLOPE * velocity) ** 2
         speed = norm(vector_at(member["ins"]["velocity_n"], 0))
-        pending[YAW] += min(velocity / (speed + _WRONG_VELOCITY) / _MARGIN, HYPOTHESIS_STD) ** 2
+        turn = min(velocity / (speed + _WRONG_VELOCITY) / _MARGIN, HYPOTHESIS_STD)
+        pending[YAW] += turn**2 * member["scene"]["aligned"]  # otherwise it is open already
         lost = kind == PLACE and velocity > _MARGIN * _WRONG_VELOCITY
         if lost and not member["scene"]["speed_measured"]:
             member["scene"]["velocity_known"] = False
@@ -139,7 +140,9 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
 
 
 @kernel
-def restart(member: Record, cov: Floats, start_cov: Floats, vehicle: Record, tick: Record) -> None:
+def restart(
+    member: Record, cov: Floats, start_cov: Floats, vehicle: Record, tick: Record, doubt: float
+) -> None:
     """Level again with the velocity unknown. Biases, mounting, delays and scales are kept."""
     ins = member["ins"]
     quat_bs, up_s = quat_at(ins["quat_bs"], 0), vector_at(tick["level"], 0)
@@ -149,7 +152,7 @@ def restart(member: Record, cov: Floats, start_cov: Floats, vehicle: Record, tic
     for state in range(len(cov)):
         member["errors"]["correction"][state] = 0.0
         if state >= NAVIGATION_STATES:
-            cov[state, state] += _KEPT_DOUBT * start_cov[state, state]
+            cov[state, state] += doubt * start_cov[state, state]
 
 
 @kernel
@@ -215,13 +218,15 @@ def start_rivals(
             rival["standing"]["penalty"] += cost + _BLAME * misled
             rival["standing"]["excluded"] &= ~(1 << index)
             _believe(rival["sources"][index])
-            if not confirmed:
-                _forget_misfits(rival, plans)
+            if far or not confirmed:
+                _forget_misfits(rival, plans, far)
             if misled:
                 exclude(rival["sources"][blamed]["health"], MISLED, time)
                 rival["standing"]["excluded"] |= 1 << blamed
             if afresh and not misled:
-                restart(rival, bank.covs[slot], start_cov, vehicle, tick)
+                restart(
+                    rival, bank.covs[slot], start_cov, vehicle, tick, 1.0 if far else _KEPT_DOUBT
+                )
                 relocate(rival["ins"], bank.covs[slot], vector_at(health["last_value"], 0))
             else:
                 _reopen(rival, plan, source)
@@ -236,11 +241,15 @@ def start_rivals(
 
 
 @kernel
-def _forget_misfits(member: Record, plans: Record) -> None:
-    """A vehicle model that was tried against a wrong heading has learnt to say nothing."""
+def _forget_misfits(member: Record, plans: Record, of_receiver: bool) -> None:
+    """A source that was tried against a wrong heading or place has learnt to say nothing."""
     for index in range(len(plans)):
-        for row in range(plans[index]["rows"] * plans[index]["assumption"]):
-            member["sources"][index]["noise"]["factor"][row] = plans[index]["first_factor"]
+        plan, noise = plans[index], member["sources"][index]["noise"]
+        forgets = plan["assumption"] or (of_receiver and plan["slow_rows"] > 0)
+        for row in range(plan["rows"] * forgets):
+            noise["factor"][row], noise["wander"][row] = plan["first_factor"], 1.0
+    if of_receiver:
+        member["receiver"]["excess_variance"] = 0.0
 
 
 @kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from imu_cal_nav.core.jit import kernel
-from imu_cal_nav.core.samples import Floats, Stamps
+from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
 from imu_cal_nav.geometry.earth import moved
 from imu_cal_nav.geometry.rotations import (
     Vector,
@@ -16,12 +16,16 @@ from imu_cal_nav.geometry.rotations import (
     put_vector,
     quat_at,
     quat_from_rotvec,
+    rotate,
     scaled,
     vector_at,
 )
+from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation import estimate
+from imu_cal_nav.navigation.cycle import SETTLE_TICKS
 from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
 from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, VELOCITY
+from imu_cal_nav.navigation.integrity.alignment import FOUND_STD
 from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.records import Record
 
@@ -34,6 +38,9 @@ class Tick:
 
     row: int
     lineage: tuple[int, int]  # nothing is smoothed across a change
+    settling: bool  # the filter starts anew in the next tick
+    aligned: bool
+    aided: bool
     transition: Floats
     prior: Floats
     posterior: Floats
@@ -51,6 +58,9 @@ def read_tick(memory: Memory, row: int) -> Tick:
     return Tick(
         row,
         (int(standing["segment"]), int(standing["breaks"])),
+        bool(memory.timeline[0]["intake"]["ticks"] <= SETTLE_TICKS),
+        bool(memory.moments[NOW]["alignment"]["aligned"]),
+        bool(member["scene"]["aided"]),
         work[TRANSITION].copy(),
         np.tril(work[PRIOR]) + np.tril(work[PRIOR], -1).T,
         cov.copy(),
@@ -72,6 +82,8 @@ class BackwardPass:
         self._bias_slopes[layout["bias_axis"][:count], processes] = layout["bias_weight"][:count]
         self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
         self._later: tuple[Tick, Floats, Floats] | None = None  # with its error and covariance
+        self._next_row: tuple[int, Floats] | None = None  # smoothed, with its stamp
+        self._aligned = False  # at some later time, on this line
 
     def extend(
         self, stamp_ns: Stamps, estimates: Floats, ticks: list[Tick]
@@ -82,13 +94,17 @@ class BackwardPass:
         end = len(stamp_ns)
         for tick in reversed(ticks):
             self._smooth_rows(tick, estimates[tick.row : end])
-            end = tick.row
+            if tick.settling and self._next_row is not None:
+                _extend_back(stamp_ns[tick.row : end], estimates[tick.row : end], *self._next_row)
+            self._next_row, end = (stamp_ns[tick.row], estimates[tick.row].copy()), tick.row
         self._waiting = stamp_ns[:end], estimates[:end]
         return stamp_ns[end:], estimates[end:]
 
     def _smooth_rows(self, tick: Tick, rows: Floats) -> None:
         error, cov = np.zeros(len(tick.correction)), tick.posterior
-        if self._later is not None and self._later[0].lineage == tick.lineage:
+        unbroken = self._later is not None and self._later[0].lineage == tick.lineage
+        self._aligned = tick.aligned or (self._aligned and unbroken)
+        if self._later is not None and unbroken:
             later, later_error, later_cov = self._later
             gain = _gain(tick, later)
             end_error = later_error + later.correction  # of the estimate before its update
@@ -104,7 +120,13 @@ class BackwardPass:
             slopes = self._slopes(tick, self._lead(tick.delay + self._delay_error(error))[1])
             whole = slopes @ cov @ slopes.T
             blocks = [whole[at : at + 3, at : at + 3] for at in (0, 3, 6)]
-            rows[:, estimate.POSITION_COV : estimate.MODE] = np.ravel(blocks)
+            if self._aligned:  # otherwise rivals remain, which only the forward covariance spans
+                rows[:, estimate.POSITION_COV : estimate.MODE] = np.ravel(blocks)
+            if self._aligned and blocks[2][2, 2] < FOUND_STD**2:
+                modes = rows[:, estimate.MODE]
+                modes[modes == estimate.ALIGNING] = (
+                    estimate.AIDED if tick.aided else estimate.COASTING
+                )
         self._later = tick, error, cov
 
     def _lead(self, delay: float) -> tuple[float, bool]:
@@ -125,6 +147,31 @@ class BackwardPass:
         )
         motion = self._slopes(tick, False) @ error + tick.motion * lead_change
         return np.concatenate([motion, self._bias_slopes @ error])
+
+
+def _extend_back(stamp_ns: Stamps, rows: Floats, later_ns: int, later: Floats) -> None:
+    """Integrate back through rows of the first half second, whose filter was dropped."""
+    for stamp, row in zip(stamp_ns[::-1], rows[::-1], strict=True):
+        if estimate.WAITING in (row[estimate.MODE], later[estimate.MODE]):
+            return
+        step = (stamp - later_ns) / NS_PER_S
+        turn = quat_from_rotvec(scaled(vector_at(row, estimate.RATE_B), step))
+        quat = multiply(quat_at(later, estimate.QUAT_NB), turn)
+        accel = add(rotate(quat, vector_at(row, estimate.FORCE_B)), (0.0, 0.0, -STANDARD_GRAVITY))
+        velocity = add(vector_at(later, estimate.VELOCITY_N), scaled(accel, step))
+        lat, lon, alt = vector_at(later, estimate.LAT)
+        lat, lon, alt = moved((math.radians(lat), math.radians(lon), alt), scaled(velocity, step))
+        put_vector(row, estimate.LAT, (math.degrees(lat), math.degrees(lon), alt))
+        put_vector(row, estimate.VELOCITY_N, velocity)
+        put_quat(row, estimate.QUAT_NB, quat)
+        row[estimate.BIAS : estimate.BIAS + 6] = later[estimate.BIAS : estimate.BIAS + 6]
+        kept = slice(estimate.POSITION_COV, estimate.MODE + 1)
+        row[kept] = later[kept]
+        # These rows' rates and forces still hold the biases.
+        for at, bias in ((estimate.ATTITUDE_COV, 0), (estimate.VELOCITY_COV, 3)):
+            drift = np.linalg.norm(vector_at(later, estimate.BIAS + bias)) * abs(step)
+            row[at : at + 9 : 4] = (np.sqrt(np.abs(row[at : at + 9 : 4])) + drift) ** 2
+        later_ns, later = stamp, row
 
 
 def _gain(tick: Tick, later: Tick) -> Floats:

@@ -166,8 +166,10 @@ class FusionRun:
         if self.status.skipped:
             counts = ", ".join(f"{count} ({why})" for why, count in self.status.skipped.items())
             self.notes.append(f"skipped {counts}")
-        fixes = self.status.aids.get("gnss_position")
-        if fixes and (self.status.resets > 1 or fixes.rejected > _MANY_REJECTED * fixes.fused):
+        aids = self.status.aids
+        receiver = [aids[name] for name in ("gnss_position", "gnss_velocity") if name in aids]
+        misfits = any(aid.rejected > _MANY_REJECTED * aid.fused for aid in receiver)
+        if "gnss_position" in aids and (self.status.resets > 1 or misfits):
             self._note_clock_offset()
         if self.status.mode == "aligning":
             self.notes.append(

@@ -88,6 +88,9 @@ class Smoother:
             run["followed"][: len(ahead)], run["queue"]["logged"] = ahead, 0
 
         follow()
+        ids = memory.members[NOW, : summary["count"]]["standing"]["id"]
+        if (shown := np.flatnonzero(ids == run["followed"][0])).size:
+            memory.moments[NOW]["output"]["slot"] = shown[0]
         last_number = intake["ticks"]
         for stamp_ns, estimates in self._player.play(block, self._schedule, pause_each_tick=True):
             pieces.append((stamp_ns, estimates))
