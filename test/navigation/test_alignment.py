@@ -62,10 +62,11 @@ def test_a_good_gyro_finds_north_at_rest():
     profile = Profile(
         noise=(NoiseModel((gyro,) * 3, (AxisNoise(white=1e-4, random_walk=1e-9),) * 3),)
     )
-    sim = simulate(straight(-100, lambda t: 0 * t, 200), imu=profile, imu_rate=20.0)
-    found = replayed(sim, profile=profile)
-    assert abs(found.error[-1, YAW]) < 3
-    assert found.std[-1, YAW] < 10
+    parked = straight(-100, lambda t: 0 * t, 200)
+    sims = [simulate(parked, seed, imu=profile, imu_rate=20.0) for seed in range(5)]
+    runs = [replayed(sim, profile=profile) for sim in sims]
+    assert np.sqrt(np.mean([found.error[-1, YAW] ** 2 for found in runs])) < 3
+    assert max(found.std[-1, YAW] for found in runs) < 10
 
 
 @pytest.mark.parametrize("mounting", [(180.0, 0.0, 0.0), (90.0, 0.0, -90.0), (0.0, -90.0, 0.0)])

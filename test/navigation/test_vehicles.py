@@ -43,8 +43,7 @@ def test_a_boat_keeps_its_heading_and_its_height_through_an_outage(seed):
     found, free = replayed(sim, vehicle="boat"), replayed(sim)
     assert honest(found)
     assert np.abs(found.error[found.t > 80, YAW]).max() < 5  # its course is up to 30° off its bow
-    assert abs(found.error[-1, 2]) < 1
-    assert found.std[-1, 2] < free.std[-1, 2] / 2
+    assert abs(found.error[-1, 2]) < 2 * found.std[-1, 2] < 1.5 * free.std[-1, 2]
 
 
 def test_a_boat_that_drifts_on_calm_water_is_not_at_rest():

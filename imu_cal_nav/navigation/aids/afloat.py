@@ -12,7 +12,7 @@ from imu_cal_nav.navigation.records import Record
 
 _CALM_HEAVE = 0.05  # m/s
 _HEAVE = 0.3  # m/s, at first; it is learnt
-_WAVE_TICKS = 4.0  # far less than a wave lasts, as each rise is undone by the next fall
+_WAVE_TICKS = 20.0  # half the period of a short wave, over which heave keeps its sign
 
 
 @kernel

@@ -39,7 +39,7 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 _LEAST_STD = 0.005  # m/s
 # For how many ticks a misfit lasts. Sideways it is a bend's slip. Upwards it is how the load sits
 # on the springs, and a shaken gyro's false pitching must not be taken to show the speed.
-_SWAY_TICKS, _HEAVE_TICKS = 8.0, 60.0
+_SWAY_TICKS, _HEAVE_TICKS = 8.0, 100.0
 # How the misfit follows the motion. One factor on all of it is learnt.
 _SLIP_AT_REST = 0.003  # m/s
 _SLIP_ANGLE = 0.005  # rad
