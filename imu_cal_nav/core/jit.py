@@ -4,6 +4,7 @@ import functools
 import hashlib
 import os
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -21,6 +22,9 @@ numba = usable_numba()
 COMPILED = numba is not None
 if COMPILED:
     from imu_cal_nav.core.jit_linking import route_inner_calls
+
+    # numba tries each known signature in turn, and warns if one record begins like another.
+    warnings.filterwarnings("ignore", "(?s).*has been considered a subtype of")
 
 
 @functools.cache

@@ -104,7 +104,7 @@ def run_tick(memory: Memory, number: int) -> None:
     challenge_heading(bank, layout, alignment)
     thin(bank, layout)
     sum_up(bank)
-    note_heading(bank, alignment, telling)
+    note_heading(bank, alignment, vehicle["wheeled"], telling)
     for index in range(summary["count"]):
         open_tick(bank.members[index]["ins"], layout)
     shown = moment["output"]["slot"] = shown_slot(memory)

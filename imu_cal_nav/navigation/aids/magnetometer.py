@@ -42,7 +42,8 @@ from imu_cal_nav.navigation.records import Record, record_type
 _EARTH_FIELD = 50e-6  # T
 _WEAKEST, _STRONGEST = 0.1, 10.0
 _DEFAULT_STD, _LEAST_STD = 0.03, 0.001
-_FIELD_STD, _HARD_IRON_STD, _WALK = 0.1, 0.05, 3e-4
+# The field is taken from the first reading, so it is off by the hard iron and the noise.
+_FIELD_STD, _HARD_IRON_STD, _WALK = 0.06, 0.05, 3e-4
 _LEAST_HARD_IRON_STD = 0.005  # a calibration ages, with temperature and with the load
 _HARD_IRON_REOPEN = 0.3  # a motor or a load has changed
 

@@ -182,7 +182,7 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
 
 
 @kernel
-def _doubt_the_search(member: Record) -> None:
+def _doubt_the_search(member: Record, wheeled: bool) -> None:
     """A filter that began with a wrong yaw keeps some of that.
 
     It is left in the yaw if the speed is measured, and otherwise in the tilt and the biases.
@@ -195,6 +195,8 @@ def _doubt_the_search(member: Record) -> None:
     if scene["speed_measured"] or scene["at_rest"]:
         pending[YAW] += _SEARCH_YAW**2 * scene["speed_measured"]
         return
+    if wheeled and scene["climbed"] < math.inf:
+        return  # it levelled at rest, and its first metres showed the heading
     for axis in range(2):
         pending[ATTITUDE + axis] += _SEARCH_TILT**2
     # Rest shows the gyro's bias, but cannot tell the accelerometer's from a tilt.
@@ -204,13 +206,13 @@ def _doubt_the_search(member: Record) -> None:
 
 
 @kernel
-def note_heading(bank: Bank, alignment: Record, telling: bool) -> None:
+def note_heading(bank: Bank, alignment: Record, wheeled: bool, telling: bool) -> None:
     """Decide whether the heading counts as found."""
     limit = _LOST_STD if alignment["aligned"] else FOUND_STD
     found = bank.summary["heading_variance"] < limit**2
     found = found and not alignment["yaw_arbitrary"]
     for index in range(bank.summary["count"] if found and not alignment["aligned"] else 0):
-        _doubt_the_search(bank.members[index])
+        _doubt_the_search(bank.members[index], wheeled)
     alignment["aligned"] = found
     scene = bank.members[0]["scene"]
     if alignment["aligned"] and telling and scene["aided"] and not scene["at_rest"]:

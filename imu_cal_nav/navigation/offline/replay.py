@@ -169,7 +169,7 @@ class FusionRun:
         aids = self.status.aids
         receiver = [aids[name] for name in ("gnss_position", "gnss_velocity") if name in aids]
         misfits = any(aid.rejected > _MANY_REJECTED * aid.fused for aid in receiver)
-        if "gnss_position" in aids and (self.status.resets > 1 or misfits):
+        if "gnss_position" in aids and (self.status.resets or misfits):
             self._note_clock_offset()
         if self.status.mode == "aligning":
             self.notes.append(
