@@ -1,4 +1,4 @@
-"""Drift on the real recordings, with only the vehicle set: the tables of docs/fusion.md."""
+"""Drift on the real recordings, with only the vehicle set: the source of docs/fusion.md."""
 
 import argparse
 import contextlib

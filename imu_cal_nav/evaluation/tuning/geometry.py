@@ -25,7 +25,7 @@ _ROUNDS = (
     ("gnss_delay", "gnss_velocity_delay", "imu_rpy_deg"),
     ("gnss_delay", "gnss_velocity_delay", "antenna_position"),
 )
-_SIGNIFICANT, _DISAGREEING = 2.0, 6.0  # σ
+_SIGNIFICANT, _DISAGREEING = 3.0, 6.0  # σ: with eight numbers fitted, one often passes 2 σ
 
 
 @dataclass

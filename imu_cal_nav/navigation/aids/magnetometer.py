@@ -42,9 +42,10 @@ from imu_cal_nav.navigation.records import Record, record_type
 _EARTH_FIELD = 50e-6  # T
 _WEAKEST, _STRONGEST = 0.1, 10.0
 _DEFAULT_STD, _LEAST_STD = 0.03, 0.001
-# The field is taken from the first reading, so it is off by the hard iron and the noise.
-_FIELD_STD, _HARD_IRON_STD, _WALK = 0.06, 0.05, 3e-4
+# The field is taken from the first reading, so hard iron, tilt and noise are its errors.
+_FIELD_STD, _HARD_IRON_STD, _WALK = 0.1, 0.05, 3e-4
 _LEAST_HARD_IRON_STD = 0.005  # a calibration ages, with temperature and with the load
+_EVIDENCE = 2.5  # its lasting error is a state, so each reading counts in full in the bank
 _HARD_IRON_REOPEN = 0.3  # a motor or a load has changed
 
 
@@ -135,6 +136,7 @@ AID = Aid(
     least_interval=0.18,
     compared=3,
     observes=HEADING,
+    evidence=_EVIDENCE,
     estimates=declination_estimate,
     explain=lambda value, innovation: "iron or a current nearby bends the field",
     wrong_size="the magnetometer reads {size:.3g} T, where the Earth's field is about 5e-05: have "
