@@ -1,4 +1,7 @@
-"""`@kernel` compiles a per-sample function with numba, or leaves it as Python without numba."""
+"""`@kernel` compiles a per-sample function with numba, or leaves it as Python without numba.
+
+A `@subkernel` is compiled only into the kernels that call it. Called from Python, it is Python.
+"""
 
 import functools
 import hashlib
@@ -15,13 +18,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SUMMING: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}  # in any order, as vectors
 # Their kernels may not make or return arrays. That spares the counting of references.
 _IN_PLACE_LAYERS = ("navigation", "geometry")
 
 numba = usable_numba()
 COMPILED = numba is not None
 if COMPILED:
-    from imu_cal_nav.core.jit_linking import route_inner_calls
+    from imu_cal_nav.core.jit_linking import inner_dispatcher, outer_dispatcher
 
     # numba tries each known signature in turn, and warns if one record begins like another.
     warnings.filterwarnings("ignore", "(?s).*has been considered a subtype of")
@@ -67,29 +71,54 @@ def _fingerprint(layer: str) -> str:
     return f"{layer}-{digest.hexdigest()[:16]}"
 
 
+def _layer(function: Callable[..., Any]) -> str:
+    """Return the package's folder that holds a function, or "" for one of a user's."""
+    package, _, rest = function.__module__.partition(".")
+    return rest.partition(".")[0] if package == _PACKAGE.name else ""
+
+
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    return _OPTIONS | ({"_nrt": False} if _layer(function) in _IN_PLACE_LAYERS else {})
+
+
 def kernel(function: Function, **extra: Any) -> Function:
     """Compile on first call and cache on disk. Kernels release the GIL and divide like numpy."""
     if numba is None:
         return function
-    root = _cache_root()
-    package, _, rest = function.__module__.partition(".")
-    layer = rest.partition(".")[0]
-    cached = root is not None and package == _PACKAGE.name
+    root = _cache_root() if _layer(function) else None
     saved = numba.config.CACHE_DIR
-    if root is not None and cached:
-        numba.config.CACHE_DIR = str(root / _fingerprint(layer))
-    options = _OPTIONS | extra | ({"_nrt": False} if layer in _IN_PLACE_LAYERS else {})
+    if root is not None:
+        numba.config.CACHE_DIR = str(root / _fingerprint(_layer(function)))
     try:
-        dispatcher = numba.njit(cache=cached, **options)(function)
+        options = _options(function) | extra
+        return cast(Function, outer_dispatcher(function, root is not None, options))
     finally:
         numba.config.CACHE_DIR = saved
-    route_inner_calls(dispatcher, options)
-    return cast(Function, dispatcher)
+
+
+def _compiled_as(in_python: Any, function: Function, **extra: Any) -> Function:
+    if numba is not None:
+        # Kept here, as its type holds it only weakly.
+        in_python.dispatcher = inner_dispatcher(function, _options(function) | extra)
+        in_python._numba_type_ = numba.typeof(in_python.dispatcher)
+    return cast(Function, in_python)
+
+
+def subkernel(function: Function) -> Function:
+    """Let kernels call a function."""
+    return _compiled_as(function, function)
+
+
+def subkernel_or(
+    uncompiled: Callable[..., Any], summing: bool = False
+) -> Callable[[Function], Function]:
+    """Like `subkernel`, for a loop too slow as Python: there its numpy twin stands in."""
+    return lambda function: _compiled_as(uncompiled, function, **(_SUMMING if summing else {}))
 
 
 def summing_kernel(function: Function) -> Function:
     """Like `kernel`, but the terms of a sum may be added in any order, so that it vectorises."""
-    return kernel(function, fastmath={"reassoc", "contract"})
+    return kernel(function, **_SUMMING)
 
 
 def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:

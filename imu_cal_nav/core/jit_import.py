@@ -28,6 +28,8 @@ def usable_numba() -> Any:
             reason = " ".join(str(error).split())
             cause = f"numba is installed but fails to import ({type(error).__name__}: {reason})"
     else:
+        if getattr(getattr(numba, "config", None), "DISABLE_JIT", False):
+            return None
         if tuple(map(int, re.findall(r"\d+", numba.__version__)[:2])) >= _OLDEST_NUMBA:
             return numba
         cause = f"numba {numba.__version__} is too old"

@@ -6,6 +6,9 @@ the outermost one is optimised once. This leans on numba's internals, so other v
 it was tried on take the ordinary way, which gives the same results.
 """
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,14 +16,43 @@ import numba
 from numba.core import codegen, compiler
 
 _TRIED = (0, 57) <= tuple(numba.version_info.short) <= (0, 68)
+# numba's passes for what no kernel holds: `with`, closures, literals, and arithmetic on arrays.
+_IDLE_PASSES = (
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteSemanticConstants",
+    "DeadBranchPrune",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "NopythonRewrites",
+    "AnnotateTypes",
+    "DumpParforDiagnostics",
+)
+_FREEING_PASS = "IRLegalization"  # it frees each variable, which only an allocated array needs
+_LARGEST_INLINED = 600  # instructions: a larger kernel gains little, and slows the optimiser
 
 
 class _TranslatedLibrary(codegen.JITCodeLibrary):
+    """Holds one kernel's own code, unoptimised, and the libraries that it needs."""
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if sum(len(block.instructions) for block in function.blocks) > _LARGEST_INLINED:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def finalize(self) -> None:
-        for callee in dict.fromkeys(self._linking_libraries):
-            self._final_module.link_in(callee._get_module_for_linking(), preserve=True)
-        self._finalize_dynamic_globals()
         self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        return self._final_module
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -32,20 +64,89 @@ class _TranslatedLibrary(codegen.JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
+class _OuterLibrary(codegen.JITCodeLibrary):
+    """Links each kernel of the call tree once, and hides it so that it may be changed freely."""
+
+    def finalize(self) -> None:
+        own = {function.name for function in self.get_defined_functions()}
+        needed, self._linking_libraries = list(dict.fromkeys(self._linking_libraries)), []
+        for library in needed:  # the list grows
+            self._final_module.link_in(library._get_module_for_linking(), preserve=True)
+            if isinstance(library, _TranslatedLibrary):
+                callees = dict.fromkeys(library._linking_libraries)
+                needed += [callee for callee in callees if callee not in needed]
+        for function in self.get_defined_functions():
+            if function.name not in own:
+                function.linkage = "internal"
+        super().finalize()
+
+
 class _Translator(compiler.Compiler):
+    library_class: Any = _TranslatedLibrary
+
+    def define_pipelines(self) -> Any:
+        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        idle = _IDLE_PASSES if self.state.flags.nrt else (*_IDLE_PASSES, _FREEING_PASS)
+        pipeline.passes = [step for step in pipeline.passes if step[0].__name__ not in idle]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _TranslatedLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-def route_inner_calls(dispatcher: Any, options: dict[str, Any]) -> None:
-    """Give calls from other kernels a twin of the dispatcher that is only translated."""
-    if not (_TRIED and hasattr(dispatcher, "py_func")):
-        return
-    inner: dict[str, Any] = options | {"pipeline_class": _Translator, "no_cpython_wrapper": True}
-    twin = numba.njit(**inner)(dispatcher.py_func)
-    dispatcher.get_overload = twin.get_overload
+class _OuterCompiler(_Translator):
+    library_class = _OuterLibrary
+
+    def compile_extra(self, function: Any) -> Any:
+        with _without_repeated_work():
+            return super().compile_extra(function)
+
+
+@contextlib.contextmanager
+def _without_repeated_work() -> Iterator[None]:
+    """Resolve each operator once for each set of types, and do not look for garbage meanwhile."""
+    functions, collecting = numba.types.functions.BaseFunction, gc.isenabled()
+    resolve, resolved = functions.get_call_type, {}
+
+    def remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
+        key = function, context, tuple(args), tuple(dict(keywords).items())
+        if key not in resolved:
+            resolved[key] = resolve(function, context, args, keywords)
+        return resolved[key]
+
+    functions.get_call_type = remembered
+    gc.disable()
+    try:
+        yield
+    finally:
+        functions.get_call_type = resolve
+        if collecting:
+            gc.enable()
+
+
+def inner_dispatcher(function: Any, options: dict[str, Any]) -> Any:
+    """Return a dispatcher that only other kernels can call."""
+    if not _TRIED:
+        return numba.njit(no_cpython_wrapper=True, **options)(function)
+    inner: Any = numba.njit(pipeline_class=_Translator, no_cpython_wrapper=True, **options)(
+        function
+    )
+    template = inner.get_call_template
     # Otherwise each constant that a caller passes would get a translation of its own.
-    dispatcher.get_call_template = lambda args, keywords: twin.get_call_template(
+    inner.get_call_template = lambda args, keywords: template(
         tuple(map(numba.types.unliteral, args)), keywords
     )
+    return inner
+
+
+def outer_dispatcher(function: Any, cache: bool, options: dict[str, Any]) -> Any:
+    """Return a dispatcher for Python to call. Other kernels get a translation of their own."""
+    if not _TRIED:
+        return numba.njit(cache=cache, **options)(function)
+    outer: Any = numba.njit(cache=cache, pipeline_class=_OuterCompiler, **options)(function)
+    inner = inner_dispatcher(function, options)
+    outer.get_overload, outer.get_call_template = inner.get_overload, inner.get_call_template
+    return outer

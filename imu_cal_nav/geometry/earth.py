@@ -2,21 +2,21 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.geometry.rotations import Vector
 
-radii = kernel(wgs84.radii)
-normal_gravity = kernel(wgs84.normal_gravity)
+radii = subkernel(wgs84.radii)
+normal_gravity = subkernel(wgs84.normal_gravity)
 
 
-@kernel
+@subkernel
 def earth_rate_n(lat: float) -> Vector:
     """Return the Earth's rotation in east, north, up."""
     return 0.0, wgs84.EARTH_RATE * math.cos(lat), wgs84.EARTH_RATE * math.sin(lat)
 
 
-@kernel
+@subkernel
 def moved(point: Vector, step_n: Vector) -> Vector:
     """Return (lat, lon, alt) after a short step east, north and up in metres."""
     lat, lon, alt = point
@@ -27,7 +27,7 @@ def moved(point: Vector, step_n: Vector) -> Vector:
     return lat + step_n[1] / (meridian + alt), lon, alt + step_n[2]
 
 
-@kernel
+@subkernel
 def step_between(start: Vector, end: Vector) -> Vector:
     """Invert `moved`: return the metres east, north and up from one nearby point to another."""
     lat, lon, alt = start

@@ -7,80 +7,80 @@ ordered w, x, y, z. Outside the per-sample path, use scipy's Rotation.
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
 
 
-@kernel
+@subkernel
 def vector_at(array: Floats, start: int) -> Vector:
     """Read three neighbouring elements."""
     return array[start], array[start + 1], array[start + 2]
 
 
-@kernel
+@subkernel
 def quat_at(array: Floats, start: int) -> Quaternion:
     """Read four neighbouring elements."""
     return array[start], array[start + 1], array[start + 2], array[start + 3]
 
 
-@kernel
+@subkernel
 def put_vector(array: Floats, start: int, vector: Vector) -> None:
     """Write three neighbouring elements."""
     array[start], array[start + 1], array[start + 2] = vector
 
 
-@kernel
+@subkernel
 def put_quat(array: Floats, start: int, quat: Quaternion) -> None:
     """Write four neighbouring elements."""
     array[start], array[start + 1], array[start + 2], array[start + 3] = quat
 
 
-@kernel
+@subkernel
 def add(a: Vector, b: Vector) -> Vector:
     """Return a + b."""
     return a[0] + b[0], a[1] + b[1], a[2] + b[2]
 
 
-@kernel
+@subkernel
 def subtract(a: Vector, b: Vector) -> Vector:
     """Return a − b."""
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-@kernel
+@subkernel
 def scaled(a: Vector, factor: float) -> Vector:
     """Return factor · a."""
     return a[0] * factor, a[1] * factor, a[2] * factor
 
 
-@kernel
+@subkernel
 def dot(a: Vector, b: Vector) -> float:
     """Return a · b."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@kernel
+@subkernel
 def cross(a: Vector, b: Vector) -> Vector:
     """Return a × b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
-@kernel
+@subkernel
 def norm(a: Vector) -> float:
     """Return |a|."""
     return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
 
 
-@kernel
+@subkernel
 def wrapped(angle: float) -> float:
     """Return the same direction within ±π."""
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
 
-@kernel
+@subkernel
 def multiply(p: Quaternion, q: Quaternion) -> Quaternion:
     """Return the rotation q followed by p."""
     return (
@@ -91,20 +91,20 @@ def multiply(p: Quaternion, q: Quaternion) -> Quaternion:
     )
 
 
-@kernel
+@subkernel
 def inverse(q: Quaternion) -> Quaternion:
     """Return the opposite rotation."""
     return q[0], -q[1], -q[2], -q[3]
 
 
-@kernel
+@subkernel
 def normalised(q: Quaternion) -> Quaternion:
     """Return q at unit length."""
     factor = 1 / math.sqrt(q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
     return q[0] * factor, q[1] * factor, q[2] * factor, q[3] * factor
 
 
-@kernel
+@subkernel
 def rotate(q: Quaternion, v: Vector) -> Vector:
     """Apply a rotation to a vector."""
     w, x, y, z = q
@@ -116,7 +116,7 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
     )
 
 
-@kernel
+@subkernel
 def quat_from_rotvec(v: Vector) -> Quaternion:
     """Return the rotation by |v| about v."""
     squared = v[0] * v[0] + v[1] * v[1] + v[2] * v[2]
@@ -129,7 +129,7 @@ def quat_from_rotvec(v: Vector) -> Quaternion:
     return w, v[0] * factor, v[1] * factor, v[2] * factor
 
 
-@kernel
+@subkernel
 def rotvec_from_quat(q: Quaternion) -> Vector:
     """Return the shortest rotation vector."""
     sine = math.sqrt(q[1] * q[1] + q[2] * q[2] + q[3] * q[3])
@@ -137,14 +137,14 @@ def rotvec_from_quat(q: Quaternion) -> Vector:
     return scaled((q[1], q[2], q[3]), math.copysign(factor, q[0]))
 
 
-@kernel
+@subkernel
 def quat_from_rpy(rpy: Vector) -> Quaternion:
     """Return Rz(yaw)·Ry(pitch)·Rx(roll), as ROS defines roll, pitch and yaw."""
     tilt = multiply(quat_from_rotvec((0.0, rpy[1], 0.0)), quat_from_rotvec((rpy[0], 0.0, 0.0)))
     return multiply(quat_from_rotvec((0.0, 0.0, rpy[2])), tilt)
 
 
-@kernel
+@subkernel
 def rpy_from_quat(q: Quaternion) -> Vector:
     """Invert `quat_from_rpy`."""
     w, x, y, z = q

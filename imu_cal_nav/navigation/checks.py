@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import multiply, quat_from_rpy, rotate, rpy_from_quat
+from imu_cal_nav.geometry.rotations import quat_from_rpy, rotate, rpy_from_quat
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation.aids.declaration import STATUS_UNSET, TOO_EARLY, TOO_LATE
 from imu_cal_nav.navigation.aids.sources import Source
-from imu_cal_nav.navigation.inertial.start import likely_mounting
 from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import AidStatus, Status, read_status
@@ -51,12 +50,6 @@ class Checks:
     def __init__(self, memory: Memory, sources: Sequence[Source], settings: FusionSettings) -> None:
         self._memory, self._sources, self._settings = memory, sources, settings
         self._told: set[object] = set()
-
-    @staticmethod
-    def warm_up() -> None:
-        """Load the kernels that checks and status call, so that the first call does not stall."""
-        quat = quat_from_rpy(likely_mounting((0.0, 0.0, 1.0)))
-        rotate(multiply(quat, quat), rpy_from_quat(quat))
 
     def new_warnings(self) -> list[str]:
         """Return what has not been said yet."""

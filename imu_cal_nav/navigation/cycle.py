@@ -2,7 +2,8 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import vector_at
 from imu_cal_nav.navigation.aids.declaration import HEADING, PLACE
@@ -57,7 +58,7 @@ from imu_cal_nav.navigation.timing.admission import OLDEST_START_S, between
 SETTLE_TICKS = 5  # the filter starts anew in each, as the average of gravity improves
 
 
-@kernel
+@subkernel
 def run_tick(memory: Memory, number: int) -> None:
     """Bring the present bank, whose samples are integrated, through the end of a tick."""
     constants, plans, moment = memory.constants[0], memory.plans, memory.moments[NOW]
@@ -69,7 +70,7 @@ def run_tick(memory: Memory, number: int) -> None:
     if broken or number <= SETTLE_TICKS:
         recovery["resets"] += broken
         sample = memory.samples[(tick["end_sample"] - 1) % len(memory.samples)]
-        bank.members[SPARE] = bank.members[0]
+        copy_record(bank.members[SPARE], bank.members[0])
         start_bank(bank, alignment, constants, memory.start_cov, tick, sample)
         for index in range(len(plans) * broken):
             keep_counts(bank.members[0]["sources"][index], bank.members[SPARE]["sources"][index])
@@ -111,7 +112,7 @@ def run_tick(memory: Memory, number: int) -> None:
     describe_uncertainty(moment, bank.members[shown], bank.covs[shown], layout, memory.work)
 
 
-@kernel
+@subkernel
 def shown_slot(memory: Memory) -> int:
     """Return the slot of the hypothesis that is output."""
     members, shown = memory.members[NOW], 0
@@ -122,7 +123,7 @@ def shown_slot(memory: Memory) -> int:
     return shown
 
 
-@kernel
+@subkernel
 def _prepare_bank(memory: Memory, bank: Bank, number: int) -> tuple[int, int]:
     """Place the bank and spread its yaw, if this tick's measurements call for it.
 
@@ -152,7 +153,7 @@ def _prepare_bank(memory: Memory, bank: Bank, number: int) -> tuple[int, int]:
     return first, end
 
 
-@kernel
+@subkernel
 def _noise_at(tables: Record, temperature: float) -> Record:
     nearest, distance = 0, math.inf
     for index in range(len(tables)):
@@ -161,7 +162,7 @@ def _noise_at(tables: Record, temperature: float) -> Record:
     return tables[nearest]
 
 
-@kernel
+@subkernel
 def _predict(
     memory: Memory, member: Record, cov: Floats, tick: Record, due: Record, telling: bool
 ) -> None:
@@ -188,7 +189,7 @@ def _predict(
     copy_symmetric(cov, prior)  # rounding would otherwise undo the symmetry
 
 
-@kernel
+@subkernel
 def _filter(
     memory: Memory, member: Record, cov: Floats, tick: Record, due: Record, telling: bool
 ) -> None:

@@ -6,7 +6,8 @@ tick, and the stored samples are run again. The result is then what it would hav
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats, Stamps
 from imu_cal_nav.navigation.aids.declaration import IMU_NOT_FINITE, IMU_OUT_OF_ORDER
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS, run_tick
@@ -97,7 +98,7 @@ def feed(
     return len(stamps), taken, written, False
 
 
-@kernel
+@subkernel
 def _admit(memory: Memory, given: Record) -> None:
     timeline, plan = memory.timeline[0], memory.plans[given["source"]]
     clock, records = timeline["clock"], memory.constants[0]["blank"]["own"]
@@ -107,15 +108,15 @@ def _admit(memory: Memory, given: Record) -> None:
     admit(timeline["queue"], memory.queue, tally, plan, records, clock, given, tick)
 
 
-@kernel
+@subkernel
 def _copy_moment(memory: Memory, to: int, source: int) -> None:
-    memory.moments[to] = memory.moments[source]
+    copy_record(memory.moments[to], memory.moments[source])
     for index in range(memory.moments[source]["summary"]["count"]):
-        memory.members[to, index] = memory.members[source, index]
+        copy_record(memory.members[to, index], memory.members[source, index])
         copy_matrix(memory.covs[to, index], memory.covs[source, index])
 
 
-@kernel
+@subkernel
 def _run_and_keep(memory: Memory, number: int) -> None:
     run_tick(memory, number)
     kept = len(memory.moments) - 1
@@ -123,7 +124,7 @@ def _run_and_keep(memory: Memory, number: int) -> None:
         _copy_moment(memory, number % kept, NOW)
 
 
-@kernel
+@subkernel
 def _redo(memory: Memory, first: int) -> None:
     """Run again from the start of a tick up to, but without, the newest sample."""
     timeline, samples, members = memory.timeline[0], memory.samples, memory.members[NOW]

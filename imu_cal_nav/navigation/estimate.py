@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     add,
@@ -62,7 +62,7 @@ _LOST_STD = 50.0  # m
 _LEAST_LEVEL = 1e-6  # cos² of the pitch
 
 
-@kernel
+@subkernel
 def output_lead(found: float, set_delay: float) -> tuple[float, bool]:
     """Return how far the output leads the IMU's stamps, and whether it keeps the fixes' time.
 
@@ -75,7 +75,7 @@ def output_lead(found: float, set_delay: float) -> tuple[float, bool]:
     return -trust * found + (1 - trust) * imu_late, trust > 0.5 or imu_late > 0
 
 
-@kernel
+@subkernel
 def write_estimate(
     ins: Record, output: Record, layout: Record, lag: float, resets: int, row: Floats
 ) -> None:
@@ -105,7 +105,7 @@ def write_estimate(
     row[MODE], row[RESETS] = output["mode"], resets
 
 
-@kernel
+@subkernel
 def _output_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
     """Fill in how the errors of base_link's position, velocity and attitude follow the states."""
     size = slopes.shape[1]
@@ -132,7 +132,7 @@ def _output_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
             slopes[ATTITUDE + axis, layout["at_delay"]] = -rate[axis]
 
 
-@kernel
+@subkernel
 def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
     """Fill in the same for velocity and turn rate in base_link's own axes."""
     quat_nb, quat_sb = attitude(ins), inverse(quat_at(ins["quat_bs"], 0))
@@ -156,7 +156,7 @@ def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
                 rate[layout["at_bias_process"] + index] = -share
 
 
-@kernel
+@subkernel
 def describe_uncertainty(
     moment: Record, member: Record, cov: Floats, layout: Record, work: Floats
 ) -> None:

@@ -30,6 +30,7 @@ from imu_cal_nav.navigation.timing.intake import (
 )
 
 NOW = -1  # the moment that holds the present; the others hold recent ticks
+_CACHE_LINE = 64  # bytes
 _BIRTHS = 4 * CAPACITY  # more than one tick can start
 _LONGEST_LINE = 8  # of forks from forks within one tick
 
@@ -75,6 +76,12 @@ class Memory(NamedTuple):
     work: Floats
 
 
+def _matrices(*shape: int) -> Floats:
+    """Return zeros that start on a cache line, where whole vectors of them load fastest."""
+    room = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
+    return room[-room.ctypes.data % _CACHE_LINE // 8 :][: math.prod(shape)].reshape(shape)
+
+
 def allocate(model: Model, logged: bool) -> Memory:
     """Make the memory of a new run. Pages that no hypothesis touches cost nothing."""
     size, latency = len(model.covariance), float(model.constants[0]["max_latency"])
@@ -94,7 +101,7 @@ def allocate(model: Model, logged: bool) -> Memory:
         np.zeros(2 * QUEUE_LENGTH if logged else 0, MEASUREMENT),
         np.zeros(kept_ticks + 1, MOMENT),
         np.zeros(bank, HYPOTHESIS),
-        np.zeros((*bank, size, size)),
+        _matrices(*bank, size, size),
         np.zeros(_BIRTHS, np.int64),
-        np.zeros((WORK_PLANES, size, size)),
+        _matrices(WORK_PLANES, size, size),
     )

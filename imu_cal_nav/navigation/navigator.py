@@ -83,9 +83,6 @@ class Navigator:
     def warm_up(self) -> None:
         """Compile or load the kernels now rather than at the first sample."""
         self._feed = specialised(engine.feed, *self._arguments())
-        fix_fault(0.0, 0.0, 0.0, False)
-        is_poor(0.0, 0.0, 0.0, 0.0, 0.0)
-        self._checks.warm_up()
 
     def add_imu(
         self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float = math.nan

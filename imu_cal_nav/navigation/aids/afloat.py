@@ -5,7 +5,7 @@ Nothing is assumed of its level velocity, which sideslip and current turn away f
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.declaration import Aid, Given, Noise
 from imu_cal_nav.navigation.inertial.states import VELOCITY
 from imu_cal_nav.navigation.records import Record
@@ -15,7 +15,7 @@ _HEAVE = 0.3  # m/s, at first; it is learnt
 _WAVE_TICKS = 20.0  # half the period of a short wave, over which heave keeps its sign
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     rows["residual"][0] = -given.ins["velocity_n"][2]
     rows["stated"][0], rows["extra"][0] = _HEAVE**2, _CALM_HEAVE**2

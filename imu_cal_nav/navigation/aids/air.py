@@ -1,6 +1,6 @@
 """What the aerodynamic models share."""
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.declaration import Estimated, Found, Setup
 from imu_cal_nav.navigation.records import Record
 
@@ -18,7 +18,7 @@ def wind_estimate(found: Found) -> dict[str, Estimated]:
     return {"wind": found.states(found.layout["at_wind"], 2)}
 
 
-@kernel
+@subkernel
 def is_flying(scene: Record, clearance: float) -> bool:
     """Say whether it is further from its last rest than an arm can lift, with the heading known."""
     return bool(scene["models_apply"] and scene["aligned"] and scene["climbed"] > clearance)

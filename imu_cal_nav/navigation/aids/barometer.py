@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import ScalarSeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids.declaration import (
@@ -38,7 +38,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(_DEFAULT_STD, _LEAST_STD)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, reading: Record) -> None:
     """Turn pascals into metres."""
     pressure = reading["derived"][0] = reading["value"][0]
@@ -50,7 +50,7 @@ def _prepare(own: Record, previous: Record, reading: Record) -> None:
         reading["fault"] = WRONG_SIZE
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     if not given.scene["placed"]:
         return

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.declaration import (
     Aid,
     Given,
@@ -15,7 +15,7 @@ from imu_cal_nav.navigation.records import Record
 _CLIMB_STD = 7.0  # m/s, of one tick
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     if given.scene["aided"] and not given.scene["height_heard"]:
         rows["residual"][0], rows["extra"][0] = -given.ins["velocity_n"][2], _CLIMB_STD**2

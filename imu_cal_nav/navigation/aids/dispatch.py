@@ -1,9 +1,9 @@
 """Calls the kernel of an aid, given its place in the list, with that instance's own record."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.records import Record, record_type
 
@@ -14,30 +14,17 @@ OWN_RECORDS = record_type(*((aid.name, aid.record, (MAX_INSTANCES,)) for aid in 
 Dispatch = Callable[[int, int, Record, tuple[Any, ...]], None]
 
 
-def _dispatch(hooks: Sequence[tuple[int, Any]]) -> Dispatch:
-    """Compiled code cannot index a list of kernels, so this builds a tree of branches."""
-    if len(hooks) == 1:
-        index, hook = hooks[0]
-        name = AIDS[index].name
-
-        @kernel
-        def leaf(aid: int, instance: int, records: Record, arguments: tuple[Any, ...]) -> None:
-            if aid == index:
-                hook(records[name][instance], *arguments)
-
-        return leaf
-    half = len(hooks) // 2
-    middle, lower, upper = hooks[half][0], _dispatch(hooks[:half]), _dispatch(hooks[half:])
-
-    @kernel
-    def branch(aid: int, instance: int, records: Record, arguments: tuple[Any, ...]) -> None:
-        if aid < middle:
-            lower(aid, instance, records, arguments)
-        else:
-            upper(aid, instance, records, arguments)
-
-    return branch
+def _dispatch(hook: str) -> Dispatch:
+    """Compiled code cannot index a list of kernels, so this writes out a branch for each aid."""
+    hooks = {aid.name: getattr(aid, hook) for aid in AIDS if getattr(aid, hook)}
+    lines = ["def dispatch(aid, instance, records, arguments):"]
+    for index, aid in enumerate(AIDS):
+        if aid.name in hooks:
+            call = f"{aid.name}(records[{aid.name!r}][instance], *arguments)"
+            lines.append(f"    if aid == {index}: {call}")
+    names = hooks | {"__name__": __name__}
+    exec(compile("\n".join(lines), __file__, "exec"), names)
+    return cast(Dispatch, subkernel(names["dispatch"]))
 
 
-linearise = _dispatch([(index, aid.linearise) for index, aid in enumerate(AIDS)])
-prepare = _dispatch([(index, aid.prepare) for index, aid in enumerate(AIDS) if aid.prepare])
+linearise, prepare = _dispatch("linearise"), _dispatch("prepare")

@@ -4,7 +4,7 @@ Sideslip and angle of attack are small, and follow the side force and the lift: 
 angle plus a coefficient times force over airspeed squared. All are estimated with the wind.
 """
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import add, dot
 from imu_cal_nav.navigation.aids.air import PATIENCE_S, add_wind_states, is_flying, wind_estimate
 from imu_cal_nav.navigation.aids.declaration import Aid, Given, Noise, Setup
@@ -37,7 +37,7 @@ def _configure(setup: Setup) -> None:
     own["at_airspeed"] = setup.add_states([_AIRSPEED_STD], walk=_AIRSPEED_WALK, start=_AIRSPEED)
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout = given.ins, given.layout
     air, force, rate, state = velocity_b(ins, layout), force_b(ins), rate_b(ins), ins["state"]

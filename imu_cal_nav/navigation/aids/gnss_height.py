@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.declaration import (
     DROPPED,
     HEIGHT,
@@ -28,7 +28,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(2 * setup.settings.gnss_default_std, setup.settings.gnss_min_std)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, fix: Record) -> None:
     prepare_fix(own, previous, fix)
     fix["std"][0] = fix["std"][_UP]
@@ -36,7 +36,7 @@ def _prepare(own: Record, previous: Record, fix: Record) -> None:
         fix["fault"] = DROPPED
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, fix: Record, rows: Record) -> None:
     linearise_fix(given, fix, rows, _UP, 1)
 

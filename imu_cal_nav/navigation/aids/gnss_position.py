@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids.declaration import (
     PLACE,
@@ -74,7 +74,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std([default, default, 2 * default], setup.settings.gnss_min_std)
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, fix: Record, rows: Record) -> None:
     linearise_fix(given, fix, rows, 0, 2)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats, VelocitySeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
@@ -114,7 +114,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(np.multiply(settings.gnss_velocity_std, [1, 1, 2]), _LEAST_STD)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, reading: Record) -> None:
     """Note in derived[0] whether the receiver holds its course."""
     value, last = reading["value"], previous["value"]
@@ -130,7 +130,7 @@ def _prepare(own: Record, previous: Record, reading: Record) -> None:
     reading["derived"][0] = ahead and speed < _HOLDING_SPEED and across < _SAME_COURSE * last_speed
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout, scene = given.ins, given.layout, given.scene
     # With its course held, a receiver says only how slow the vehicle is.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats, ScalarSeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
@@ -109,7 +109,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(math.radians(setup.settings.heading_std_deg), LEAST_STD)
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, at_delay = given.ins, given.layout["at_delay"]
     age = ins["time"] - reading["time"] + ins["state"][at_delay]

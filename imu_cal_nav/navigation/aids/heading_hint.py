@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids.declaration import (
     HEADING,
     Aid,
@@ -15,7 +15,7 @@ from imu_cal_nav.navigation.records import Record
 _DEFAULT_STD, _LEAST_STD = math.radians(10.0), 0.01  # rad: it is judged by eye
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, hint: Record, rows: Record) -> None:
     linearise_yaw(
         given.ins, hint["value"][0], hint["std"][0], given.ins["time"] - hint["time"], rows

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
     dot,
@@ -56,14 +56,14 @@ def _configure(setup: Setup) -> None:
     setup.set_std(COMPASS_STD, LEAST_STD)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, reading: Record) -> None:
     value = reading["value"]
     if not 0.5 < value[0] ** 2 + dot(vector_at(value, 1), vector_at(value, 1)) < 2.0:
         reading["fault"] = NOT_FINITE
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, at = given.ins, own["at_declination"]
     turn = multiply(quat_at(reading["value"], 0), inverse(quat_at(ins["quat_ns"], 0)))

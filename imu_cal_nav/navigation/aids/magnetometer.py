@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats, MagneticSeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
@@ -72,7 +72,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(_DEFAULT_STD, _LEAST_STD)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, reading: Record) -> None:
     strength = reading["derived"][0] = norm(vector_at(reading["value"], 0))
     put_vector(reading["value"], 0, scaled(vector_at(reading["value"], 0), 1 / _EARTH_FIELD))
@@ -80,7 +80,7 @@ def _prepare(own: Record, previous: Record, reading: Record) -> None:
         reading["fault"] = WRONG_SIZE if math.isfinite(strength) else NOT_FINITE
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, at, at_iron = given.ins, own["at_field"], own["at_hard_iron"]
     state, quat_ns, field_s = ins["state"], quat_at(ins["quat_ns"], 0), reading["value"]

@@ -11,7 +11,7 @@ import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.earth import radii, step_between
@@ -136,7 +136,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(setup.settings.map_pose_std, _LEAST_STD)
 
 
-@kernel
+@subkernel
 def prepare_pose(own: Record, previous: Record, pose: Record) -> None:
     """Turn x, y, z and yaw into latitude, longitude, height and yaw from east. Keep z aside."""
     datum, value, std = quat_at(own["datum"], 0), pose["value"], pose["std"]
@@ -157,7 +157,7 @@ def prepare_pose(own: Record, previous: Record, pose: Record) -> None:
     value[YAW_VALUE] -= east_yaw
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, pose: Record, rows: Record) -> None:
     ins, layout = given.ins, given.layout
     if not given.scene["placed"]:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids.declaration import (
     DROPPED,
@@ -36,7 +36,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(math.radians(setup.settings.map_yaw_std_deg), LEAST_STD)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, pose: Record) -> None:
     prepare_pose(own, previous, pose)
     pose["value"][0], pose["std"][0] = pose["value"][YAW_VALUE], pose["std"][YAW_VALUE]
@@ -44,7 +44,7 @@ def _prepare(own: Record, previous: Record, pose: Record) -> None:
         pose["fault"] = DROPPED
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, pose: Record, rows: Record) -> None:
     age = given.ins["time"] - pose["time"]
     linearise_yaw(given.ins, pose["value"][0], pose["std"][0], age, rows)

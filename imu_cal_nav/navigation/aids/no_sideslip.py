@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import (
     add,
     dot,
@@ -60,7 +60,7 @@ def _configure(setup: Setup) -> None:
     own["first_row"] = VEHICLE_PRIORS[setup.settings.vehicle].moves_sideways
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout = given.ins, given.layout
     if not given.scene["models_apply"]:

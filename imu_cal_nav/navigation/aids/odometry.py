@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Column, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import (
     ODOM_COLUMNS,
     Floats,
@@ -126,7 +126,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std([std, std, std, _TURN_PER_METRE * std], _LEAST_STD, largest=0.0)
 
 
-@kernel
+@subkernel
 def _prepare(own: Record, previous: Record, reading: Record) -> None:
     """Derive the step and the turn about z, in the axes of the later pose."""
     now, before = reading["value"], previous["value"]
@@ -142,7 +142,7 @@ def _prepare(own: Record, previous: Record, reading: Record) -> None:
     )[2]
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout, span, measured = given.ins, given.layout, reading["interval"], reading["derived"]
     if not 0 < span < min(_LONGEST_STEP_S, reading["time"]):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from imu_cal_nav.core.channels import Channel, Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import FixSeries, Floats
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import (
@@ -126,13 +126,13 @@ def configure_fixes(setup: Setup) -> None:
         own["antenna_offset_b"] = antennas[setup.instance - 1] - (settings.antenna_position or 0.0)
 
 
-@kernel
+@subkernel
 def is_poor(status: float, std_e: float, std_n: float, min_status: float, max_std: float) -> bool:
     """Say whether a fix fails the user's gates. One that states no error passes the second."""
     return max(status, 0.0) < min_status or std_e > max_std or std_n > max_std
 
 
-@kernel
+@subkernel
 def fix_fault(lat: float, lon: float, status: float, accept_unknown_status: bool) -> int:
     """Return the reason to skip a fix, or VALID."""
     if status == _STATUS_UNKNOWN and not accept_unknown_status:
@@ -144,7 +144,7 @@ def fix_fault(lat: float, lon: float, status: float, accept_unknown_status: bool
     return VALID
 
 
-@kernel
+@subkernel
 def prepare_fix(own: Record, previous: Record, fix: Record) -> None:
     """Check a fix, and turn its degrees into radians."""
     value = fix["value"]
@@ -158,7 +158,7 @@ def prepare_fix(own: Record, previous: Record, fix: Record) -> None:
         value[2] = math.nan
 
 
-@kernel
+@subkernel
 def linearise_fix(given: Given, fix: Record, rows: Record, first_axis: int, count: int) -> None:
     """Fill in some of east, north and up of the antenna, as it was when the fix was taken."""
     ins, layout = given.ins, given.layout

@@ -8,7 +8,7 @@ once it has disagreed, only GNSS or a jolt reopens the question, however unsure 
 import math
 from dataclasses import dataclass
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import (
     cross,
@@ -61,7 +61,7 @@ def _configure(setup: Setup) -> None:
     setup.own["wheeled"], setup.own["flies"] = vehicle.wheeled, vehicle.flies
 
 
-@kernel
+@subkernel
 def _shakes_as_in_motion(own: Record, given: Given, speed: float) -> bool:
     """Compare the vibration with what this vehicle has shown at rest and on the move."""
     scene, vibration = given.scene, given.tick["vibration"]
@@ -75,7 +75,7 @@ def _shakes_as_in_motion(own: Record, given: Given, speed: float) -> bool:
     return bool(shaking > max(usual[0], usual[1], _SENSOR_NOISE**2) and not seen_to_stand)
 
 
-@kernel
+@subkernel
 def _seems_at_rest(own: Record, given: Given) -> bool:
     """Judge by the IMU and the estimate alone."""
     tick, scene, speed = given.tick, given.scene, norm(vector_at(given.ins["velocity_n"], 0))
@@ -100,7 +100,7 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
     return not own["cruising"]
 
 
-@kernel
+@subkernel
 def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
     """The gyros read the Earth's rotation alone, which lets good ones find north."""
     ins, seen = given.ins, min(given.tick["unrest"][0], _SHAKEN_RATE) ** 2
@@ -114,7 +114,7 @@ def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
         add_to_row(rows, row, ATTITUDE, cross(earth_rate, along_n))
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     if given.scene["said_moving"] or not (_seems_at_rest(own, given) or given.scene["said_still"]):
         return

@@ -6,7 +6,7 @@ axis, a quadratic one for the body, and two offsets for a thrust axis tilted aga
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import (
     add,
     norm,
@@ -47,7 +47,7 @@ def _configure(setup: Setup) -> None:
     setup.own["at_offset"] = setup.add_states([_OFFSET_STD] * 2, walk=_WALK)
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout, quadratic = given.ins, given.layout, own["at_quadratic"]
     air, force, state = velocity_b(ins, layout), force_b(ins), ins["state"]

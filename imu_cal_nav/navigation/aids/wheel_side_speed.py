@@ -1,7 +1,7 @@
 """Leftward speed from mecanum or omni wheels, with its own scale error estimated."""
 
 from imu_cal_nav.core.channels import Channel, Column
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.aids import wheels
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, Aid, Given
 from imu_cal_nav.navigation.aids.wheels import linearise_speed, motion_of
@@ -9,7 +9,7 @@ from imu_cal_nav.navigation.inertial.kalman import MOVING, UNSAID
 from imu_cal_nav.navigation.records import Record, record_type
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     linearise_speed(own, given, reading, rows, 1)
     rows["motion"] = MOVING if motion_of(reading) == MOVING else UNSAID

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from imu_cal_nav.core.channels import Channel, Column, Message
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import ScalarSeries
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids import wheels
@@ -25,7 +25,7 @@ class WheelSettings(Settings):
     )
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     linearise_speed(own, given, reading, rows, 0)
     rows["motion"] = motion_of(reading)

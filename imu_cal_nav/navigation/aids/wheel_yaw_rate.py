@@ -7,7 +7,7 @@ Both are estimated.
 from dataclasses import dataclass
 
 from imu_cal_nav.core.channels import Channel, Column
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.geometry.rotations import inverse, rotate, scaled
 from imu_cal_nav.navigation.aids import wheels
@@ -48,7 +48,7 @@ def _configure(setup: Setup) -> None:
     setup.set_std(setup.settings.wheel_yaw_rate_std, _LEAST_STD, wheels.PLACEHOLDER_STD)
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     ins, layout, measured = given.ins, given.layout, reading["value"][0]
     scale, curvature = 1 + ins["state"][own["at_scale"]], ins["state"][own["at_curvature"]]

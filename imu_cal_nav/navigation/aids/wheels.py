@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.channels import Message, Topic
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     cross,
@@ -92,7 +92,7 @@ def configure_speed(setup: Setup) -> None:
     setup.set_std(setup.settings.wheel_speed_std, 0.01, PLACEHOLDER_STD)
 
 
-@kernel
+@subkernel
 def prepare_wheel(own: Record, previous: Record, reading: Record) -> None:
     """Follow what the wheels have read of late."""
     value, derived, before = reading["value"][0], reading["derived"], previous["derived"]
@@ -107,7 +107,7 @@ def prepare_wheel(own: Record, previous: Record, reading: Record) -> None:
         reading["fault"], derived[0] = WRONG_SIZE, value
 
 
-@kernel
+@subkernel
 def prepare_optional(own: Record, previous: Record, reading: Record) -> None:
     """Drivers leave the components that they lack at zero, so wait for another value."""
     prepare_wheel(own, previous, reading)
@@ -117,7 +117,7 @@ def prepare_optional(own: Record, previous: Record, reading: Record) -> None:
         reading["fault"] = DROPPED
 
 
-@kernel
+@subkernel
 def motion_of(reading: Record) -> int:
     """Say whether the wheels turn. Those that never read zero must do so clearly."""
     value, derived = abs(reading["value"][0]), reading["derived"]
@@ -128,7 +128,7 @@ def motion_of(reading: Record) -> int:
     return MOVING if value > _ZERO and (clear or derived[_HAS_STOOD] > 0) else UNSAID
 
 
-@kernel
+@subkernel
 def linearise_speed(own: Record, given: Given, reading: Record, rows: Record, axis: int) -> None:
     """Fill in the speed along one axis of base_link."""
     ins, along = given.ins, unit(axis)

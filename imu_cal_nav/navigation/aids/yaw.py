@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import (
     multiply,
     quat_from_rotvec,
@@ -43,7 +43,7 @@ def declination_estimate(found: Found) -> dict[str, Estimated]:
     return {"declination_deg": found.states(found.own["at_declination"], unit=math.degrees(1))}
 
 
-@kernel
+@subkernel
 def linearise_yaw(ins: Record, yaw: float, std: float, age: float, rows: Record) -> None:
     """Fill in the yaw of base_link, as it was a moment ago."""
     turn = look_back(ins, (0.0, 0.0, 0.0), age)[3]

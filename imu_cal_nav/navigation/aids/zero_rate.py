@@ -5,7 +5,7 @@ Without this, such a receiver's errors are learnt as gyro bias before rest can b
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import (
     norm,
     vector_at,
@@ -22,7 +22,7 @@ _QUIET_RATE, _QUIET_FORCE = 0.003, 0.02  # rad/s and m/s², between means of one
 _FASTEST = 3.0  # m/s: a vehicle in a steady bend can be as quiet
 
 
-@kernel
+@subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
     tick, scene = given.tick, given.scene
     quiet = tick["unrest"][0] < _QUIET_RATE and tick["unrest"][1] < _QUIET_FORCE

@@ -10,7 +10,7 @@ from imu_cal_nav.navigation import estimate
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.odom import ODOM
-from imu_cal_nav.navigation.frames.poses import IDENTITY, chain, interpolate, link, yaw_of
+from imu_cal_nav.navigation.frames.poses import IDENTITY, chain, interpolate, link
 
 _HISTORY_NS = 3 * NS_PER_S  # how late the other node's poses may arrive
 _MOST_WAITING = 1000  # and how many may be ahead of ours
@@ -83,5 +83,4 @@ def warm_up_frames() -> None:
     foreign.add_theirs(0, pose)
     foreign.add_ours(0)
     chain(pose, pose, pose)
-    yaw_of((1.0, 0.0, 0.0, 0.0))
     Datum(0.0, 0.0, 0.0).to_map(0.0, 0.0, 0.0)

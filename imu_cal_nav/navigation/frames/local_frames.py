@@ -5,7 +5,7 @@ The pose in map is the estimate itself, and jumps when that does. The pose in od
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
@@ -68,7 +68,7 @@ class LocalFrames:
         return map_yaw - datum.east_yaw(*datum.to_geodetic(x, y, 0.0)[:2])
 
 
-@kernel
+@subkernel
 def _put_turned(out: Floats, at: int, quat: Quaternion, estimate: Floats, source: int) -> None:
     """Write R·C·Rᵀ as a block of a 6×6 matrix."""
     a = rotate(quat, vector_at(estimate, source))
@@ -78,13 +78,13 @@ def _put_turned(out: Floats, at: int, quat: Quaternion, estimate: Floats, source
         put_vector(out, at + 6 * row, rotate(quat, (a[row], b[row], c[row])))
 
 
-@kernel
+@subkernel
 def _put_diagonal(out: Floats, at: int, variances: Vector) -> None:
     for axis in range(3):
         out[at + 7 * axis] = variances[axis] + LEAST_VARIANCE
 
 
-@kernel
+@subkernel
 def _put_twist(planar: bool, estimate: Floats, output: Record, odom: Record, out: Floats) -> None:
     quat_nb, rate_b = quat_at(estimate, est.QUAT_NB), vector_at(estimate, est.RATE_B)
     velocity_b = rotate(inverse(quat_at(odom["quat"], 0)), vector_at(odom["velocity"], 0))
@@ -100,7 +100,7 @@ def _put_twist(planar: bool, estimate: Floats, output: Record, odom: Record, out
     _put_diagonal(out, TWIST_COV + 21, add(noise, bias))
 
 
-@kernel
+@subkernel
 def _put_drift(estimate: Floats, odom: Record, anchor: Quaternion, out: Floats) -> None:
     drift = odom["drift_cov"]
     for row in range(3):
@@ -115,12 +115,12 @@ def _put_drift(estimate: Floats, odom: Record, anchor: Quaternion, out: Floats) 
     _put_diagonal(out, POSE_COV + 21, (tilt, tilt, drift[YAW_DRIFT, YAW_DRIFT]))
 
 
-@kernel
+@subkernel
 def _flatten(pose: Floats) -> None:
     put_pose(pose, (pose[0], pose[1], 0.0), about_up(yaw_of(quat_of(pose))))
 
 
-@kernel
+@subkernel
 def _flatten_covariance(out: Floats, at: int) -> None:
     """Height, roll and pitch are zero by definition."""
     for axis in range(2, 5):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.geometry.earth import radii
 from imu_cal_nav.geometry.rotations import Vector
@@ -66,7 +66,7 @@ class Datum(NamedTuple):
 NOMINAL_DATUM = Datum(45.0, 0.0, 0.0)
 
 
-@kernel
+@subkernel
 def _in_meridian(lat: float, alt: float) -> tuple[float, float]:
     """Return the distances from the Earth's axis and from the equator's plane."""
     prime_vertical = radii(lat)[1]

@@ -75,7 +75,7 @@ def _from_root(frame: str, by_child: dict[str, StaticTransform]) -> tuple[str, P
         link = by_child[frame]
         w, x, y, z = map(float, link.quat_wxyz)
         ahead, left, up = map(float, link.translation)
-        turn = normalised((w, x, y, z))
+        turn = normalised((w, x, y, z)) if any((w, x, y, z)) else (math.nan,) * 4
         position, quat = add((ahead, left, up), rotate(turn, position)), multiply(turn, quat)
         frame = link.parent.lstrip("/")
     return frame, (position, quat)

@@ -5,7 +5,7 @@ Those do not depend on the heading in the map, and no correction or reset can ma
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Vector,
@@ -64,7 +64,7 @@ _FIRST_NOISE_VARIANCE = 1e-2  # until two samples have been seen
 _UP, _NONE = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0)
 
 
-@kernel
+@subkernel
 def reckon(odom: Record, output: Record, estimate: Floats, stamp_ns: int) -> None:
     """Take the next estimate, and write the pose in odom into it."""
     step, quat_nb = (stamp_ns - odom["stamp_ns"]) * 1e-9, quat_at(estimate, est.QUAT_NB)
@@ -98,7 +98,7 @@ def reckon(odom: Record, output: Record, estimate: Floats, stamp_ns: int) -> Non
     put_quat(estimate, est.ODOM_POSE + 3, quat)
 
 
-@kernel
+@subkernel
 def _restart(odom: Record, estimate: Floats) -> None:
     quat_nb = quat_at(estimate, est.QUAT_NB)
     put_quat(odom["quat"], 0, multiply(about_up(-yaw_of(quat_nb)), quat_nb))
@@ -114,7 +114,7 @@ def _restart(odom: Record, estimate: Floats) -> None:
             odom["drift_by_cause"][cause, row] = 0.0
 
 
-@kernel
+@subkernel
 def _measure_noise(odom: Record, estimate: Floats) -> None:
     """The white noise of a sample, vibration included, is half the mean square of its change."""
     weight, rate, force = (
@@ -129,7 +129,7 @@ def _measure_noise(odom: Record, estimate: Floats) -> None:
         force[axis] += weight * (seen - force[axis])
 
 
-@kernel
+@subkernel
 def _allow_for_blind_travel(odom: Record, output: Record, step: float) -> None:
     """odom stands while the velocity is unknown. Once known, that shows how much was missed."""
     cov, blind_s, known = odom["drift_cov"], odom["blind_s"], output["velocity_known"]
@@ -150,7 +150,7 @@ def _allow_for_blind_travel(odom: Record, output: Record, step: float) -> None:
     odom["blind_s"] = 0.0 if known else blind_s + step
 
 
-@kernel
+@subkernel
 def _grow_drift(odom: Record, output: Record, moved: Vector, step: float) -> None:
     """Carry the covariance of x, y, z and yaw over a step."""
     cov, quat, swing = odom["drift_cov"], quat_at(odom["quat"], 0), (-moved[1], moved[0])

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
@@ -23,27 +23,27 @@ from imu_cal_nav.geometry.rotations import (
 IDENTITY = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0)
 
 
-@kernel
+@subkernel
 def quat_of(pose: Floats) -> Quaternion:
     """Return the rotation as w, x, y, z."""
     return pose[6], pose[3], pose[4], pose[5]
 
 
-@kernel
+@subkernel
 def put_pose(pose: Floats, position: Vector, quat: Quaternion) -> None:
     """Write the first seven elements."""
     put_vector(pose, 0, position)
     pose[6], pose[3], pose[4], pose[5] = quat
 
 
-@kernel
+@subkernel
 def yaw_of(quat: Quaternion) -> float:
     """Return the direction of the x axis, seen from above. Any length of quaternion will do."""
     w, x, y, z = quat
     return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
-@kernel
+@subkernel
 def about_up(yaw: float) -> Quaternion:
     """Return a rotation about z."""
     return math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)

@@ -6,7 +6,7 @@ updates took out of the covariance. A larger sum means that the IMU errs more th
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.inertial.states import TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
@@ -31,7 +31,7 @@ _RELIEF = 15.0  # how much a lasting fit speeds up the lowering of raised noise
 _HASTE_S = 40.0  # learning starts twice as fast, and settles over this time
 
 
-@kernel
+@subkernel
 def learn_process_noise(
     adaptation: Record,
     correction: Floats,
@@ -55,7 +55,7 @@ def learn_process_noise(
             _adjust(adaptation, block, excess, rate)
 
 
-@kernel
+@subkernel
 def _adjust(adaptation: Record, block: int, excess: float, rate: float) -> None:
     """A misfit that lasts moves the noise faster than one that comes and goes."""
     boost, lasting = adaptation["boost"], adaptation["lasting_excess"]

@@ -6,7 +6,7 @@ the same estimate.
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import Vector
 from imu_cal_nav.navigation.inertial.matrices import add_outer, add_scaled, inner, multiply_row
@@ -40,7 +40,7 @@ ROWS = record_type(
 )
 
 
-@kernel
+@subkernel
 def begin(rows: Record, size: int) -> None:
     """Clear the rows that the last measurement used."""
     for row in range(MAX_ROWS):
@@ -51,7 +51,7 @@ def begin(rows: Record, size: int) -> None:
     rows["slack"], rows["motion"], rows["stale"] = 0.0, UNSAID, False
 
 
-@kernel
+@subkernel
 def add_to_row(rows: Record, row: int, at: int, slope: Vector) -> None:
     """Add the derivatives with respect to three neighbouring states."""
     jacobian = rows["jacobian"]
@@ -60,13 +60,13 @@ def add_to_row(rows: Record, row: int, at: int, slope: Vector) -> None:
     jacobian[row, at + 2] += slope[2]
 
 
-@kernel
+@subkernel
 def unit(axis: int) -> Vector:
     """Return the unit vector along an axis."""
     return 1.0 * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)
 
 
-@kernel
+@subkernel
 def project(rows: Record, row: int, errors: Record, cov: Floats) -> tuple[float, float]:
     """Return h·P·hᵀ and the residual left after this tick's corrections; keep P·hᵀ in `spread`."""
     slopes, spread = rows["jacobian"][row, : len(cov)], rows["spread"][: len(cov)]
@@ -75,7 +75,7 @@ def project(rows: Record, row: int, errors: Record, cov: Floats) -> tuple[float,
     return max(inner(slopes, spread), 0.0), innovation
 
 
-@kernel
+@subkernel
 def update(rows: Record, errors: Record, cov: Floats, softening: float) -> None:
     """Apply the rows one by one, with their variances multiplied by `softening`."""
     spread = rows["spread"][: len(cov)]

@@ -1,6 +1,6 @@
 """What the aids predict from the inertial solution, and how that depends on the error states."""
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
     Vector,
@@ -28,44 +28,44 @@ from imu_cal_nav.navigation.inertial.states import (
 from imu_cal_nav.navigation.records import Record
 
 
-@kernel
+@subkernel
 def attitude(ins: Record) -> Quaternion:
     """Return quat_nb."""
     return multiply(quat_at(ins["quat_ns"], 0), inverse(quat_at(ins["quat_bs"], 0)))
 
 
-@kernel
+@subkernel
 def mean_attitude(ins: Record) -> Quaternion:
     """Return quat_nb in the middle of the tick."""
     return multiply(quat_at(ins["mean_quat_ns"], 0), inverse(quat_at(ins["quat_bs"], 0)))
 
 
-@kernel
+@subkernel
 def rate_n(ins: Record) -> Vector:
     """Return the turn rate over the last tick."""
     return vector_at(ins["past_rate_n"][0], 0)
 
 
-@kernel
+@subkernel
 def rate_b(ins: Record) -> Vector:
     """Return the turn rate over the last tick."""
     return rotate(quat_at(ins["quat_bs"], 0), vector_at(ins["mean_rate_s"], 0))
 
 
-@kernel
+@subkernel
 def force_b(ins: Record) -> Vector:
     """Return the mean specific force."""
     return rotate(quat_at(ins["quat_bs"], 0), vector_at(ins["mean_force_s"], 0))
 
 
-@kernel
+@subkernel
 def lever_arm_n(ins: Record, layout: Record) -> Vector:
     """Return the antenna's offset from the IMU."""
     found = vector_at(ins["state"], layout["at_lever_arm"])
     return rotate(attitude(ins), add(vector_at(layout["lever_arm_b"], 0), found))
 
 
-@kernel
+@subkernel
 def base_offset_b(ins: Record, layout: Record) -> Vector:
     """Return base_link as seen from the IMU."""
     share = 1.0 if layout["output_follows_antenna"] else 0.0
@@ -73,7 +73,7 @@ def base_offset_b(ins: Record, layout: Record) -> Vector:
     return subtract(found, vector_at(layout["imu_position_b"], 0))
 
 
-@kernel
+@subkernel
 def look_back(ins: Record, lever_n: Vector, age: float) -> tuple[Vector, Vector, Vector, Vector]:
     """Describe a point of the vehicle `age` seconds ago, as the IMU saw it.
 
@@ -97,14 +97,14 @@ def look_back(ins: Record, lever_n: Vector, age: float) -> tuple[Vector, Vector,
     return add(offset, lever_n), add(change, cross(rate, lever_n)), accel, turn
 
 
-@kernel
+@subkernel
 def velocity_b(ins: Record, layout: Record) -> Vector:
     """Return the IMU's velocity through the air; for a vehicle with no wind states, over ground."""
     wind = ins["state"][layout["at_wind"]], ins["state"][layout["at_wind"] + 1], 0.0
     return rotate(inverse(mean_attitude(ins)), subtract(vector_at(ins["mean_velocity_n"], 0), wind))
 
 
-@kernel
+@subkernel
 def add_velocity_slopes(
     rows: Record, row: int, ins: Record, layout: Record, along_b: Vector
 ) -> None:
@@ -120,7 +120,7 @@ def add_velocity_slopes(
     add_force_slopes(rows, row, ins, layout, scaled(along_n, ins["past_duration"][0] / 2))
 
 
-@kernel
+@subkernel
 def add_force_slopes(rows: Record, row: int, ins: Record, layout: Record, along_n: Vector) -> None:
     """Add the derivatives of along_n · the accelerometer's bias.
 
@@ -136,19 +136,19 @@ def add_force_slopes(rows: Record, row: int, ins: Record, layout: Record, along_
             rows["jacobian"][row, layout["at_bias_process"] + index] += share
 
 
-@kernel
+@subkernel
 def _pivot_b(ins: Record, layout: Record) -> Vector:
     found = vector_at(ins["state"], layout["at_pivot"])
     return subtract(found, vector_at(layout["imu_position_b"], 0))
 
 
-@kernel
+@subkernel
 def axle_velocity_b(ins: Record, layout: Record) -> Vector:
     """Return the velocity of the point about which a wheeled vehicle turns."""
     return add(velocity_b(ins, layout), cross(rate_b(ins), _pivot_b(ins, layout)))
 
 
-@kernel
+@subkernel
 def add_axle_slopes(rows: Record, row: int, ins: Record, layout: Record, along_b: Vector) -> None:
     """Add the derivatives of along_b · `axle_velocity_b` to a row of the Jacobian."""
     add_velocity_slopes(rows, row, ins, layout, along_b)
@@ -157,7 +157,7 @@ def add_axle_slopes(rows: Record, row: int, ins: Record, layout: Record, along_b
     add_bias_slopes(rows, row, ins, layout, swing_s)
 
 
-@kernel
+@subkernel
 def add_bias_slopes(rows: Record, row: int, ins: Record, layout: Record, along_s: Vector) -> None:
     """Add the derivatives of along_s · the turn rate with respect to the gyro's biases."""
     slopes = rows["jacobian"][row]
@@ -170,7 +170,7 @@ def add_bias_slopes(rows: Record, row: int, ins: Record, layout: Record, along_s
             slopes[layout["at_bias_process"] + index] -= along_s[axis] * weight
 
 
-@kernel
+@subkernel
 def add_gain_slopes(
     rows: Record, row: int, layout: Record, along_s: Vector, rate_s: Vector
 ) -> None:

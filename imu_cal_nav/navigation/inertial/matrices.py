@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel, kernel_or
+from imu_cal_nav.core.jit import subkernel, subkernel_or
 from imu_cal_nav.core.samples import Floats
 
 
-@kernel_or(lambda matrix: matrix.fill(0.0))
+@subkernel_or(lambda matrix: matrix.fill(0.0))
 def clear(matrix: Floats) -> None:
     """Set every element to zero."""
     for row in range(matrix.shape[0]):
@@ -14,7 +14,7 @@ def clear(matrix: Floats) -> None:
             matrix[row, column] = 0.0
 
 
-@kernel_or(np.copyto)
+@subkernel_or(lambda target, source: np.copyto(target, source))
 def copy_matrix(target: Floats, source: Floats) -> None:
     """Copy a matrix."""
     for row in range(source.shape[0]):
@@ -22,7 +22,7 @@ def copy_matrix(target: Floats, source: Floats) -> None:
             target[row, column] = source[row, column]
 
 
-@kernel_or(lambda target, source: np.copyto(target, np.tril(source) + np.tril(source, -1).T))
+@subkernel_or(lambda target, source: np.copyto(target, np.tril(source) + np.tril(source, -1).T))
 def copy_symmetric(target: Floats, source: Floats) -> None:
     """Copy the lower triangle into both triangles."""
     for row in range(len(source)):
@@ -30,14 +30,14 @@ def copy_symmetric(target: Floats, source: Floats) -> None:
             target[row, column] = target[column, row] = source[row, column]
 
 
-@kernel_or(lambda target, source, factor: np.add(target, factor * source[: len(target)], target))
+@subkernel_or(lambda target, source, factor: np.add(target, factor * source[: len(target)], target))
 def add_scaled(target: Floats, source: Floats, factor: float) -> None:
     """Add factor times the start of source to target."""
     for index in range(len(target)):
         target[index] += factor * source[index]
 
 
-@kernel_or(lambda a, b: float(a @ b[: len(a)]))
+@subkernel_or(lambda a, b: float(a @ b[: len(a)]), summing=True)
 def inner(a: Floats, b: Floats) -> float:
     """Return the product of a with the start of b."""
     total = 0.0
@@ -46,7 +46,7 @@ def inner(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel_or(lambda row, right, product: np.dot(row[: len(right)], right, product))
+@subkernel_or(lambda row, right, product: np.dot(row[: len(right)], right, product))
 def multiply_row(row: Floats, right: Floats, product: Floats) -> None:
     """Fill `product` with the first columns of a row, mostly zeros, times a matrix."""
     for column in range(len(product)):
@@ -56,29 +56,39 @@ def multiply_row(row: Floats, right: Floats, product: Floats) -> None:
             add_scaled(product, right[index], row[index])
 
 
-@kernel_or(lambda left, right, product: np.dot(left, right, product[: len(left)]))
+@subkernel_or(lambda left, right, product: np.dot(left, right, product[: len(left)]))
 def multiply_sparse(left: Floats, right: Floats, product: Floats) -> None:
     """Multiply matrices, of which the left is mostly zeros."""
     for row in range(len(left)):
         multiply_row(left[row], right, product[row])
 
 
-@kernel_or(lambda matrix, v, factor: np.add(matrix, factor * np.outer(v, v), matrix))
+@subkernel_or(lambda matrix, v, factor: np.add(matrix, factor * np.outer(v, v), matrix))
 def add_outer(matrix: Floats, vector: Floats, factor: float) -> None:
     """Add factor · v·vᵀ."""
     for row in range(len(matrix)):
         add_scaled(matrix[row], vector, factor * vector[row])
 
 
-@kernel_or(lambda left, right, product: np.dot(left, right, product))
-def _multiply_lower(left: Floats, right: Floats, product: Floats) -> None:
-    for row in range(len(left)):  # up to the diagonal, in whole vectors of eight
-        multiply_row(left[row], right, product[row, : (row | 7) + 1])
+@subkernel
+def _mixes_states(transition: Floats, row: int) -> bool:
+    others = 0
+    for column in range(len(transition)):
+        others += transition[row, column] != 0
+    return bool(others > (transition[row, row] != 0))
 
 
-@kernel
+@subkernel_or(lambda phi, cov, _, result: np.dot(phi @ cov, phi.T, result))
 def sandwich(transition: Floats, cov: Floats, scratch: Floats, result: Floats) -> None:
-    """Work out the lower triangle of Φ·P·Φᵀ. `cov` is spoilt."""
-    multiply_sparse(transition, cov, scratch)
-    copy_matrix(cov, scratch.T)
-    _multiply_lower(transition, cov, result)
+    """Work out the lower triangle of Φ·P·Φᵀ. Most rows of Φ only scale their own state."""
+    for row in range(len(cov)):
+        if _mixes_states(transition, row):
+            multiply_row(transition[row], cov, scratch[row])
+            for column in range(row + 1):
+                result[row, column] = inner(transition[row], scratch[column])
+        else:
+            kept = transition[row, row]
+            for column in range(len(cov)):
+                scratch[row, column] = kept * cov[row, column]
+            for column in range(row + 1):
+                result[row, column] = kept * scratch[column, row]

@@ -7,7 +7,7 @@ be of any length or zero.
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.earth import earth_rate_n, normal_gravity, radii
 from imu_cal_nav.geometry.rotations import (
@@ -78,13 +78,13 @@ INERTIAL = record_type(
 )
 
 
-@kernel
+@subkernel
 def body_up_s(ins: Record) -> Vector:
     """Return base_link's z axis."""
     return rotate(inverse(quat_at(ins["quat_bs"], 0)), (0.0, 0.0, 1.0))
 
 
-@kernel
+@subkernel
 def integrate_step(before: Vector, after: Vector, bend: Floats, step: float) -> Vector:
     """Return the integral of a vector over a step, and update the end correction `bend`."""
     new_bend = scaled(subtract(after, before), step / 12)
@@ -93,7 +93,7 @@ def integrate_step(before: Vector, after: Vector, bend: Floats, step: float) -> 
     return subtract(scaled(add(before, after), step / 2), change)
 
 
-@kernel
+@subkernel
 def corrected(ins: Record, triad: int, reading: Vector, duration: float) -> Vector:
     """Remove the estimated errors from a reading (duration 1) or from its integral."""
     gain, bias, first = ins["gain"], ins["bias"], 3 * triad
@@ -107,7 +107,7 @@ def corrected(ins: Record, triad: int, reading: Vector, duration: float) -> Vect
     )
 
 
-@kernel
+@subkernel
 def transport_rate_n(ins: Record, velocity_n: Vector) -> Vector:
     """Return the turn rate of the navigation frame that travel over the Earth causes."""
     per_north, per_east, sin_lat = vector_at(ins["per_metre"], 0)
@@ -115,7 +115,7 @@ def transport_rate_n(ins: Record, velocity_n: Vector) -> Vector:
     return -velocity_n[1] * per_north, lon_rate * cos_lat, lon_rate * sin_lat
 
 
-@kernel
+@subkernel
 def advance(ins: Record, samples: Floats, index: int) -> None:
     """Integrate attitude, velocity and position up to one sample."""
     step = samples[index, STEP]
@@ -156,7 +156,7 @@ def advance(ins: Record, samples: Floats, index: int) -> None:
         mean_quat[part] += (old_quat[part] + quat[part]) * (step + _LEAST_WEIGHT_S)
 
 
-@kernel
+@subkernel
 def locate(ins: Record, layout: Record) -> None:
     """Work out the Earth's shape, rate and gravity at the present place."""
     ins["place"][1] = wrapped(ins["place"][1])
@@ -169,7 +169,7 @@ def locate(ins: Record, layout: Record) -> None:
     put_vector(ins["gravity_n"], 0, add((0.0, 0.0, -normal_gravity(lat, alt)), anomaly))
 
 
-@kernel
+@subkernel
 def open_tick(ins: Record, layout: Record) -> None:
     """Work out what stays fixed over the next tick, and clear its sums."""
     locate(ins, layout)
@@ -196,7 +196,7 @@ def open_tick(ins: Record, layout: Record) -> None:
     put_vector(ins["mean_force_n"], 0, (0.0, 0.0, 0.0))
 
 
-@kernel
+@subkernel
 def close_tick(ins: Record, tick: Record) -> None:
     """Turn the tick's sums into means and note its acceleration."""
     duration = tick["duration"]

@@ -1,6 +1,6 @@
 """The psi-angle error layout: carries the covariance over a tick and feeds corrections back."""
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.earth import moved
 from imu_cal_nav.geometry.rotations import (
@@ -37,7 +37,7 @@ from imu_cal_nav.navigation.records import Record
 TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)
 
 
-@kernel
+@subkernel
 def predict(
     ins: Record,
     errors: Record,
@@ -47,7 +47,7 @@ def predict(
     yaw_observable: bool,
     work: Floats,
 ) -> None:
-    """Step the states that have dynamics, and leave Φ and Φ·P·Φᵀ in `work`. `cov` is spoilt."""
+    """Step the states that have dynamics, and leave Φ and Φ·P·Φᵀ in `work`."""
     transition, step = work[TRANSITION], ins["past_duration"][0]
     clear(transition)
     _navigation_rows(ins, errors, layout, step, yaw_observable, transition)
@@ -60,7 +60,7 @@ def predict(
         errors["correction"][state] = 0.0
 
 
-@kernel
+@subkernel
 def _step_states(ins: Record, layout: Record, transition: Floats, stepped: Floats) -> None:
     state = ins["state"]
     first, count = layout["at_bias_process"], layout["bias_states"]
@@ -74,7 +74,7 @@ def _step_states(ins: Record, layout: Record, transition: Floats, stepped: Float
         state[row] = stepped[row]
 
 
-@kernel
+@subkernel
 def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: Floats) -> None:
     """Keep body-fixed errors where they were in the world when the attitude was corrected.
 
@@ -97,7 +97,7 @@ def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: 
                 put_vector(slopes, at, rotate(turn, vector_at(slopes, at)))
 
 
-@kernel
+@subkernel
 def _add_column(transition: Floats, at: int, state: int, column: Vector) -> None:
     if state < len(transition):
         transition[at, state] += column[0]
@@ -105,14 +105,14 @@ def _add_column(transition: Floats, at: int, state: int, column: Vector) -> None
         transition[at + 2, state] += column[2]
 
 
-@kernel
+@subkernel
 def _velocity_error(transition: Floats, state: int, change: Vector, step: float) -> None:
     """Enter a velocity error that builds up over the tick, with the distance that it covers."""
     _add_column(transition, VELOCITY, state, change)
     _add_column(transition, POSITION, state, scaled(change, step / 2))
 
 
-@kernel
+@subkernel
 def _sensor_error(
     transition: Floats, state: int, triad: int, change: Vector, push: Vector, step: float
 ) -> None:
@@ -123,7 +123,7 @@ def _sensor_error(
     _velocity_error(transition, state, change, step)
 
 
-@kernel
+@subkernel
 def _navigation_rows(
     ins: Record,
     errors: Record,
@@ -158,7 +158,7 @@ def _navigation_rows(
         _add_column(transition, POSITION, ATTITUDE + axis, cross(turned, jump))
 
 
-@kernel
+@subkernel
 def _sensor_columns(ins: Record, layout: Record, step: float, transition: Floats) -> None:
     quat, push = quat_at(ins["mean_quat_ns"], 0), scaled(vector_at(ins["mean_force_n"], 0), step)
     missed = rotate(quat, scaled(body_up_s(ins), step))
@@ -187,7 +187,7 @@ def _sensor_columns(ins: Record, layout: Record, step: float, transition: Floats
         _sensor_error(transition, layout["at_bias_process"] + index, axis // 3, lost, push, step)
 
 
-@kernel
+@subkernel
 def _other_rows(
     errors: Record, layout: Record, noise: Record, step: float, transition: Floats
 ) -> None:
@@ -201,7 +201,7 @@ def _other_rows(
             transition[first + row, first + column] = processes[row, column]
 
 
-@kernel
+@subkernel
 def feed_back(ins: Record, errors: Record, size: int, velocity_known: bool) -> None:
     """Move the tick's corrections into the estimate."""
     correction, state = errors["correction"], ins["state"]

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Vector,
@@ -56,7 +56,7 @@ _DROPOUT_PERIODS = 3.0  # a longer step is no jitter
 _DYNAMICS_NOISE = (3e-4, 3e-3)  # √s: white noise per rad/s of turning and per m/s² of acceleration
 
 
-@kernel
+@subkernel
 def add_state_noise(
     cov: Floats, errors: Record, layout: Record, noise: Record, step: float
 ) -> None:
@@ -71,7 +71,7 @@ def add_state_noise(
             cov[first + row, first + column] += driving[row, column]
 
 
-@kernel
+@subkernel
 def _add_block(cov: Floats, row_at: int, a: Vector, column_at: int, b: Vector, size: float) -> None:
     """Add size·a·bᵀ, and its transpose if the block is off the diagonal."""
     for row in range(3):
@@ -81,7 +81,7 @@ def _add_block(cov: Floats, row_at: int, a: Vector, column_at: int, b: Vector, s
                 cov[column_at + column, row_at + row] += size * a[row] * b[column]
 
 
-@kernel
+@subkernel
 def add_sensor_noise(
     ins: Record,
     cov: Floats,
@@ -126,7 +126,7 @@ def add_sensor_noise(
             _add_block(cov, outer_at, outer, at, inner, size)
 
 
-@kernel
+@subkernel
 def allow_for_missed_motion(ins: Record, errors: Record, layout: Record, tick: Record) -> None:
     """Allow for what the vehicle did in a gap, between samples far apart, or unseen by the IMU."""
     pending, step = errors["pending_variance"], tick["duration"]

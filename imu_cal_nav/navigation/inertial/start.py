@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
@@ -24,7 +24,7 @@ _POSITION_STD = 1000.0  # m: a fix is fused straight away
 _VELOCITY_STD = (50.0, 50.0, 5.0)  # m/s: it may start in flight
 
 
-@kernel
+@subkernel
 def likely_mounting(up_s: Vector) -> Vector:
     """Return the roll and pitch, in right angles, that bring the measured up closest to z."""
     x, y, z = up_s
@@ -35,7 +35,7 @@ def likely_mounting(up_s: Vector) -> Vector:
     return 0.0, math.copysign(math.pi / 2, -x), 0.0
 
 
-@kernel
+@subkernel
 def set_variance(cov: Floats, state: int, variance: float) -> None:
     """Make a state independent of the others."""
     for other in range(len(cov)):
@@ -43,7 +43,7 @@ def set_variance(cov: Floats, state: int, variance: float) -> None:
     cov[state, state] = variance
 
 
-@kernel
+@subkernel
 def level(ins: Record, cov: Floats, quat_bs: Quaternion, up_s: Vector, tilt_std: float) -> None:
     """Take tilt from gravity and a yaw of zero, with the velocity unknown."""
     x, y, z = rotate(quat_bs, up_s)
@@ -60,7 +60,7 @@ def level(ins: Record, cov: Floats, quat_bs: Quaternion, up_s: Vector, tilt_std:
             ins["past_accel_n"][older, axis] = 0.0
 
 
-@kernel
+@subkernel
 def relocate(ins: Record, cov: Floats, place: Vector) -> None:
     """Move to a latitude, longitude and height, which may be NaN, with the position unknown."""
     put_vector(ins["place"], 0, (place[0], place[1], 0.0 if math.isnan(place[2]) else place[2]))
@@ -68,7 +68,7 @@ def relocate(ins: Record, cov: Floats, place: Vector) -> None:
         set_variance(cov, POSITION + axis, _POSITION_STD**2)
 
 
-@kernel
+@subkernel
 def open_yaw(ins: Record, cov: Floats, variance: float, with_velocity: bool) -> None:
     """Forget what is known of yaw, and give it this variance.
 
@@ -87,12 +87,12 @@ def open_yaw(ins: Record, cov: Floats, variance: float, with_velocity: bool) -> 
             cov[VELOCITY + axis, VELOCITY + other] += swing[axis] * swing[other] * variance
 
 
-@kernel
+@subkernel
 def _turn_vector(vector: Floats, turn: Quaternion) -> None:
     put_vector(vector, 0, rotate(turn, vector_at(vector, 0)))
 
 
-@kernel
+@subkernel
 def turn_about_up(ins: Record, cov: Floats, angle: float, with_velocity: bool) -> None:
     """Turn a solution about the vertical. Its errors turn too, as they stem from the sensors."""
     turn = quat_from_rotvec((0.0, 0.0, angle))

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     dot,
@@ -64,13 +64,13 @@ _REVERSE_MEMORY_S = 100.0
 _REVERSE_METRE_PENALTY = 0.25  # where the mounting is not given: nobody reverses for long
 
 
-@kernel
+@subkernel
 def is_confirmed(alignment: Record) -> bool:
     """Say whether motion has borne the heading out."""
     return bool(alignment["confirmed_s"] >= _CONFIRMED_S)
 
 
-@kernel
+@subkernel
 def motion_is_telling(bank: Bank, tick: Record) -> bool:
     """Say whether anything of late could tell one hypothesis from another."""
     last = -math.inf
@@ -79,7 +79,7 @@ def motion_is_telling(bank: Bank, tick: Record) -> bool:
     return bool(tick["time"] - last < _TELLING_S)
 
 
-@kernel
+@subkernel
 def _loosen_position(member: Record, layout: Record) -> None:
     """The fixes hold the antenna in place, so the IMU's place changes with yaw and mounting."""
     lever_n = lever_arm_n(member["ins"], layout)
@@ -87,7 +87,7 @@ def _loosen_position(member: Record, layout: Record) -> None:
         member["errors"]["pending_variance"][POSITION + axis] += 2 * dot(lever_n, lever_n)
 
 
-@kernel
+@subkernel
 def spread_headings(bank: Bank, layout: Record, index: int) -> None:
     """Forget a hypothesis' yaw, and add one for every other yaw if there is room."""
     member, room = bank.members[index], bank.summary["count"] + HEADINGS <= CAPACITY
@@ -103,7 +103,7 @@ def spread_headings(bank: Bank, layout: Record, index: int) -> None:
         turn_about_up(bank.members[slot]["ins"], bank.covs[slot], angle, with_velocity)
 
 
-@kernel
+@subkernel
 def spread_mountings(bank: Bank, layout: Record, start_cov: Floats, first: int, end: int) -> None:
     """Add the other three ways that the IMU may face, for the hypotheses in some slots."""
     for index in range(first, end):
@@ -126,7 +126,7 @@ def spread_mountings(bank: Bank, layout: Record, start_cov: Floats, first: int, 
                     set_variance(bank.covs[slot], state, start_cov[state, state])
 
 
-@kernel
+@subkernel
 def mounting_is_in_doubt(bank: Bank, alignment: Record, vehicle: Record, telling: bool) -> bool:
     """Say whether to try the other mountings now.
 
@@ -142,7 +142,7 @@ def mounting_is_in_doubt(bank: Bank, alignment: Record, vehicle: Record, telling
     return bool(not alignment["mounting_tried"] and (best["scene"]["speed_measured"] or suspect))
 
 
-@kernel
+@subkernel
 def penalise_reversing(member: Record, vehicle: Record) -> None:
     """At a steady speed forwards and backwards look alike, and forwards is far more common."""
     ins, scene, standing = member["ins"], member["scene"], member["standing"]
@@ -160,7 +160,7 @@ def penalise_reversing(member: Record, vehicle: Record) -> None:
     standing["reverse_penalty"] = max(faded, penalty)
 
 
-@kernel
+@subkernel
 def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
     """Start the search again once the yaw has drifted further than one filter can follow."""
     lost = bank.covs[0, YAW, YAW] > _NONLINEAR_STD**2
@@ -169,7 +169,7 @@ def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
         spread_headings(bank, layout, 0)
 
 
-@kernel
+@subkernel
 def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
     """Search again if the independent check contradicts the yaw. The old one may still win."""
     check, room = bank.members[0]["heading_check"], bank.summary["count"] + HEADINGS < CAPACITY
@@ -181,7 +181,7 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
         spread_headings(bank, layout, fork(bank, 0))
 
 
-@kernel
+@subkernel
 def _doubt_the_search(member: Record, wheeled: bool) -> None:
     """A filter that began with a wrong yaw keeps some of that.
 
@@ -205,7 +205,7 @@ def _doubt_the_search(member: Record, wheeled: bool) -> None:
         pending[ACCEL_BIAS + axis] += state[ACCEL_BIAS + axis] ** 2
 
 
-@kernel
+@subkernel
 def note_heading(bank: Bank, alignment: Record, wheeled: bool, telling: bool) -> None:
     """Decide whether the heading counts as found."""
     limit = _LOST_STD if alignment["aligned"] else FOUND_STD

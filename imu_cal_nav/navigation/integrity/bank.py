@@ -7,7 +7,8 @@ Scores are natural logarithms of likelihood.
 import math
 from typing import NamedTuple
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats, Stamps
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import (
@@ -75,14 +76,14 @@ _TEMPERATURE = 2.0  # no likelihood is exact, so rivals weigh more in the covari
 _MERGING_STD = math.radians(7.5)  # hypotheses less sure of their yaw may yet part again
 
 
-@kernel
+@subkernel
 def copy_member(bank: Bank, to: int, source: int) -> None:
     """Copy one slot to another."""
-    bank.members[to] = bank.members[source]
+    copy_record(bank.members[to], bank.members[source])
     copy_matrix(bank.covs[to], bank.covs[source])
 
 
-@kernel
+@subkernel
 def fork(bank: Bank, parent: int) -> int:
     """Add a copy of a hypothesis, and return its slot. There must be room."""
     summary, slot = bank.summary, bank.summary["count"]
@@ -95,14 +96,14 @@ def fork(bank: Bank, parent: int) -> int:
     return slot
 
 
-@kernel
+@subkernel
 def score(standing: Record) -> float:
     """Return the log-likelihood, up to a constant."""
     penalty = standing["penalty"] + standing["reverse_penalty"] + standing["prior_penalty"]
     return standing["evidence"] - penalty
 
 
-@kernel
+@subkernel
 def take_evidence(bank: Bank, sources: int) -> None:
     """Charge each hypothesis the tick's surprises, against the best fit of each source.
 
@@ -127,7 +128,7 @@ def take_evidence(bank: Bank, sources: int) -> None:
                 standing["excluded"] |= 1 << source
 
 
-@kernel
+@subkernel
 def promote(bank: Bank) -> None:
     """Put the likeliest hypothesis first."""
     members, best = bank.members, 0
@@ -141,12 +142,12 @@ def promote(bank: Bank) -> None:
         copy_member(bank, best, SPARE)
 
 
-@kernel
+@subkernel
 def _velocity_b(ins: Record) -> Vector:
     return rotate(inverse(attitude(ins)), vector_at(ins["velocity_n"], 0))
 
 
-@kernel
+@subkernel
 def thin(bank: Bank, layout: Record) -> None:
     """Drop the hypotheses that are hopeless, or no different from a likelier one."""
     members, summary = bank.members, bank.summary
@@ -168,7 +169,7 @@ def thin(bank: Bank, layout: Record) -> None:
             copy_member(bank, index, summary["count"])
 
 
-@kernel
+@subkernel
 def _is_redundant(bank: Bank, index: int) -> bool:
     own = bank.members[index]["standing"]
     behind = score(bank.members[0]["standing"]) - score(own)
@@ -187,7 +188,7 @@ def _is_redundant(bank: Bank, index: int) -> bool:
     return False
 
 
-@kernel
+@subkernel
 def _have_met(own: Record, peer: Record, cov: Floats) -> bool:
     variance = cov[YAW, YAW]
     met = variance < _MERGING_STD**2 and (own["yaw_apart"] - peer["yaw_apart"]) ** 2 <= variance
@@ -197,7 +198,7 @@ def _have_met(own: Record, peer: Record, cov: Floats) -> bool:
     return bool(met)
 
 
-@kernel
+@subkernel
 def sum_up(bank: Bank) -> None:
     """Work out how far the hypotheses still differ from the likeliest."""
     summary, scatter, best = bank.summary, bank.summary["scatter"], bank.members[0]["standing"]

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.aids.declaration import (
@@ -26,7 +26,7 @@ from imu_cal_nav.navigation.records import Record
 _FRESH_EVIDENCE_S = 0.5  # readings closer than this share their errors, and so their say
 
 
-@kernel
+@subkernel
 def apply_source(
     hypothesis: Record,
     cov: Floats,
@@ -85,7 +85,7 @@ def apply_source(
         reading["innovation_std"][row] = status["innovation_std"][row]
 
 
-@kernel
+@subkernel
 def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record) -> None:
     if plan["instance"] == 0 and plan["aid"] == FIX_AID:
         add_fix(check, reading)
@@ -94,7 +94,7 @@ def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record)
         noise["excess"] = velocity_distrust(check, reading)
 
 
-@kernel
+@subkernel
 def _has_rows(rows: Record) -> bool:
     found = False
     for row in range(MAX_ROWS):
@@ -102,7 +102,7 @@ def _has_rows(rows: Record) -> bool:
     return found
 
 
-@kernel
+@subkernel
 def _weigh(
     standing: Record, plan: Record, source: Record, reading: Record, informative: bool
 ) -> None:

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.inertial.kalman import MAX_ROWS, project
 from imu_cal_nav.navigation.records import Record, floats, record_type
@@ -29,7 +29,7 @@ STATUS = record_type(
 SOFT_LIMIT = 2.0  # σ; beyond it a measurement loses weight before the gate rejects it
 
 
-@kernel
+@subkernel
 def compare(status: Record, rows: Record, errors: Record, cov: Floats, gate: float) -> None:
     """Work out the innovations, and how near the worst is to the gate."""
     status["sigmas"] = status["test_ratio"] = 0.0
@@ -45,7 +45,7 @@ def compare(status: Record, rows: Record, errors: Record, cov: Floats, gate: flo
         status["test_ratio"] = max(status["test_ratio"], ratio)
 
 
-@kernel
+@subkernel
 def add_surprise(status: Record, gate: float, weight: float) -> None:
     """Count the last measurement as evidence. No outlier counts for more than the gate."""
     status["weighed"] = True
@@ -57,7 +57,7 @@ def add_surprise(status: Record, gate: float, weight: float) -> None:
             status["ordinary_surprise"] += weight * (spread + min(sigmas, SOFT_LIMIT) ** 2 / 2)
 
 
-@kernel
+@subkernel
 def count(status: Record, fused: bool, time: float) -> None:
     """Note what became of a measurement."""
     status["last_tried"] = time

@@ -5,7 +5,7 @@ Both are second differences over the same windows, so neither a covariance nor a
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import put_vector, vector_at
@@ -36,7 +36,7 @@ _SIGMAS = 3.0
 _ALLOWANCE = math.radians(25.0)  # a receiver's delay turns the accelerations in a bend
 
 
-@kernel
+@subkernel
 def add_acceleration(check: Record, accel_n: Floats, step_s: float) -> None:
     """Take in the IMU's mean acceleration over a tick, east and north by the estimated attitude."""
     check["felt_s"] += step_s
@@ -46,7 +46,7 @@ def add_acceleration(check: Record, accel_n: Floats, step_s: float) -> None:
         check["felt_velocity"][axis] += change
 
 
-@kernel
+@subkernel
 def add_place(check: Record, latitude: float, longitude: float, time: float) -> None:
     """Take in a fix, in radians, and close the window if it is full."""
     window_s, place, last = (
@@ -78,14 +78,14 @@ def add_place(check: Record, latitude: float, longitude: float, time: float) -> 
     check["felt_path"][0] = check["felt_path"][1] = check["felt_s"] = 0.0
 
 
-@kernel
+@subkernel
 def forget_pairs(check: Record) -> None:
     """Start again, as after the yaw was turned."""
     check["pairs"] = check["along"] = check["across"] = 0.0
     check["felt_square"] = check["seen_square"] = check["last_window_s"] = 0.0
 
 
-@kernel
+@subkernel
 def contradicts_yaw(check: Record, yaw_variance: float) -> bool:
     """Say whether the accelerations are turned against each other by more than is claimed."""
     pairs, felt = check["pairs"], check["felt_square"]

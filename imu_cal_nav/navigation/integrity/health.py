@@ -2,7 +2,8 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.navigation.aids.declaration import VALUES
 from imu_cal_nav.navigation.inertial.kalman import MAX_ROWS
 from imu_cal_nav.navigation.records import Record, floats, record_type
@@ -51,13 +52,13 @@ _STEADY = 0.5  # of a jump: if it changes by more it is a drift
 _LONGEST_STEP_S = 3.5  # between readings: after a longer silence any change may be gradual
 
 
-@kernel
+@subkernel
 def span_of(reading: Record) -> float:
     """Return the time that a reading stands for."""
     return min(abs(reading["interval"]), _LONGEST_STEP_S)
 
 
-@kernel
+@subkernel
 def distance(a: Record, b: Record, weight: float) -> float:
     """Return the length of a − weight·b, over the rows that both have."""
     total = 0.0
@@ -67,13 +68,13 @@ def distance(a: Record, b: Record, weight: float) -> float:
     return math.sqrt(total)
 
 
-@kernel
+@subkernel
 def _copy(target: Record, source: Record) -> None:
     for index in range(len(target)):
         target[index] = source[index]
 
 
-@kernel
+@subkernel
 def exclude(health: Record, cause: int, start: float) -> None:
     """Stop using a source."""
     fault = health["fault"]
@@ -82,7 +83,7 @@ def exclude(health: Record, cause: int, start: float) -> None:
     health["rivals"], health["next_rival_time"] = 0, start
 
 
-@kernel
+@subkernel
 def readmit(health: Record, was_faulty: bool) -> None:
     """Use a source again."""
     fault = health["fault"]
@@ -90,13 +91,13 @@ def readmit(health: Record, was_faulty: bool) -> None:
         health["faults"] += 1
         health["faulty_s"] += fault["duration"]
         if fault["duration"] > health["longest_fault"]["duration"]:
-            health["longest_fault"] = fault
+            copy_record(health["longest_fault"], fault)
     health["excluded"] = health["stale"] = False
     for row in range(MAX_ROWS):
         health["mean_sigmas"][row] = health["last_fused_innovation"][row] = 0.0
 
 
-@kernel
+@subkernel
 def _is_one_sided(health: Record, status: Record, rows: Record, reading: Record) -> bool:
     weight, mean = min(1 / _MEAN_READINGS, span_of(reading) / _MEAN_S), health["mean_sigmas"]
     one_sided = False
@@ -109,7 +110,7 @@ def _is_one_sided(health: Record, status: Record, rows: Record, reading: Record)
     return one_sided
 
 
-@kernel
+@subkernel
 def _note_size(fault: Record, status: Record, reading: Record) -> float:
     size = distance(status["innovation"], status["innovation"], 0.0)
     if size > fault["largest"]:
@@ -119,7 +120,7 @@ def _note_size(fault: Record, status: Record, reading: Record) -> float:
     return size
 
 
-@kernel
+@subkernel
 def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record) -> bool:
     innovation, rejected = status["innovation"], status["test_ratio"] > 1
     if status["streak"] == 0:
@@ -143,7 +144,7 @@ def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record
     return not (rejected or health["excluded"])
 
 
-@kernel
+@subkernel
 def _judge_excluded(health: Record, status: Record, reading: Record, firm: bool) -> None:
     fault, size = health["fault"], _note_size(health["fault"], status, reading)
     if fault["cause"] == MISLED:
@@ -158,7 +159,7 @@ def _judge_excluded(health: Record, status: Record, reading: Record, firm: bool)
         readmit(health, True)
 
 
-@kernel
+@subkernel
 def judge(
     health: Record, status: Record, rows: Record, reading: Record, doubted: bool, firm: bool
 ) -> bool:

@@ -6,7 +6,8 @@ odom needs, and what it learns meanwhile is kept.
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Vector,
@@ -29,7 +30,7 @@ _ASSUMED_PLACE = (math.pi / 4, 0.0, 0.0)
 _GRAVITY_SPREAD = 0.03  # m/s², between there and anywhere else
 
 
-@kernel
+@subkernel
 def start_bank(
     bank: Bank,
     alignment: Record,
@@ -40,7 +41,7 @@ def start_bank(
 ) -> None:
     """Replace the bank by one new filter, with its sums as at the end of a tick at rest."""
     summary, vehicle, member = bank.summary, constants["vehicle"], bank.members[0]
-    bank.members[0] = constants["blank"]
+    copy_record(bank.members[0], constants["blank"])
     copy_matrix(bank.covs[0], start_cov)
     bank.births[summary["next_id"] % len(bank.births)] = NOBODY
     member["standing"]["id"] = member["standing"]["segment"] = summary["next_id"]
@@ -61,7 +62,7 @@ def start_bank(
     put_vector(ins["mean_force_n"], 0, scaled(vector_at(ins["gravity_n"], 0), -tick["duration"]))
 
 
-@kernel
+@subkernel
 def place_bank(
     bank: Bank, alignment: Record, vehicle: Record, start_cov: Floats, tick: Record, fix: Vector
 ) -> None:

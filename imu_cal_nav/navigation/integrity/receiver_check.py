@@ -5,7 +5,7 @@ What is left over, beyond what the fixes' own errors explain, is put down to the
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.earth import step_between
 from imu_cal_nav.geometry.rotations import put_vector, vector_at
 from imu_cal_nav.navigation.aids.receiver import FIX_ERROR_S
@@ -33,7 +33,7 @@ _USELESS_VARIANCE = 3.0**2  # (m/s)²: by then the fixes alone say more
 _OUTLIER, _LEAST_VARIANCE = 9.0, 0.1**2  # a jump of the fixes counts no more than this many times
 
 
-@kernel
+@subkernel
 def add_velocity(check: Record, reading: Record) -> None:
     """Take in a GNSS velocity."""
     since = max(check["velocity_time"], check["fix_time"])
@@ -44,7 +44,7 @@ def add_velocity(check: Record, reading: Record) -> None:
     check["velocity_time"] = reading["time"]
 
 
-@kernel
+@subkernel
 def add_fix(check: Record, fix: Record) -> None:
     """Take in a fix, and judge the window if it is full."""
     place, step_s = (fix["value"][0], fix["value"][1], 0.0), fix["time"] - check["fix_time"]
@@ -77,7 +77,7 @@ def add_fix(check: Record, fix: Record) -> None:
         check["window_s"] = check["apart"][0] = check["apart"][1] = 0.0
 
 
-@kernel
+@subkernel
 def velocity_distrust(check: Record, reading: Record) -> float:
     """Return the variance to add to the velocity's slow error.
 

@@ -6,7 +6,8 @@ may have misled it. A rival reopens what is in doubt and keeps the rest. See doc
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import norm, quat_at, vector_at
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
@@ -70,7 +71,7 @@ _NOISE_RAISE = 3.0  # rejected fixes make no corrections for the process noise t
 _KEPT_DOUBT = 0.1  # of their first variance, that a restart adds to the states that it keeps
 
 
-@kernel
+@subkernel
 def price_of_exclusion(plan: Record, source: Record, vouched: bool) -> float:
     """Return what a second without a source costs. It is more if nothing else contradicts it."""
     contradicted = source["status"]["test_ratio"] > 1 or plan["observes"] != PLACE
@@ -81,7 +82,7 @@ def price_of_exclusion(plan: Record, source: Record, vouched: bool) -> float:
     return price * (_DRIFT_HASTE if wandered else 1.0)
 
 
-@kernel
+@subkernel
 def _cost_of_believing(plan: Record, health: Record, confirmed: bool) -> float:
     """The estimate is as well founded as the source had agreed with it, up to its patience."""
     cause, kind = health["fault"]["cause"], plan["observes"]
@@ -95,7 +96,7 @@ def _cost_of_believing(plan: Record, health: Record, confirmed: bool) -> float:
     return min(_PATIENCE * (founded + health["rivals"] / 2), _LARGEST_COST)
 
 
-@kernel
+@subkernel
 def _drift_rate(source: Record) -> float:
     """Return how fast the disagreement grows, beyond what noise explains."""
     status, health = source["status"], source["health"]
@@ -106,7 +107,7 @@ def _drift_rate(source: Record) -> float:
     return growth / seconds
 
 
-@kernel
+@subkernel
 def _reopen(member: Record, plan: Record, source: Record) -> None:
     """Widen the covariance until the source's disagreement is plausible."""
     pending, kind = member["errors"]["pending_variance"], plan["observes"]
@@ -139,7 +140,7 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
             member["adaptation"]["boost"][1] *= _NOISE_RAISE
 
 
-@kernel
+@subkernel
 def restart(
     member: Record, cov: Floats, start_cov: Floats, vehicle: Record, tick: Record, doubt: float
 ) -> None:
@@ -155,7 +156,7 @@ def restart(
             cov[state, state] += doubt * start_cov[state, state]
 
 
-@kernel
+@subkernel
 def _has_rival(bank: Bank, source: int) -> bool:
     found = False
     for index in range(1, bank.summary["count"]):
@@ -163,14 +164,14 @@ def _has_rival(bank: Bank, source: int) -> bool:
     return found
 
 
-@kernel
+@subkernel
 def _may_have_misled(plan: Record, source: Record, time: float) -> bool:
     bears_on_track = plan["observes"] in (EARTH_VELOCITY, BODY_VELOCITY, HEADING)
     in_use = time - source["status"]["last_fused"] < _IN_USE_S and not source["health"]["excluded"]
     return bool(bears_on_track and in_use)
 
 
-@kernel
+@subkernel
 def start_rivals(
     bank: Bank,
     recovery: Record,
@@ -240,7 +241,7 @@ def start_rivals(
                 alignment["mounting_tried"] = True
 
 
-@kernel
+@subkernel
 def _forget_misfits(member: Record, plans: Record, of_receiver: bool) -> None:
     """A source that was tried against a wrong heading or place has learnt to say nothing."""
     for index in range(len(plans)):
@@ -252,13 +253,13 @@ def _forget_misfits(member: Record, plans: Record, of_receiver: bool) -> None:
         member["receiver"]["excess_variance"] = 0.0
 
 
-@kernel
+@subkernel
 def _believe(source: Record) -> None:
     readmit(source["health"], False)
     source["health"]["agreed_s"], source["status"]["streak"] = 0.0, 0
 
 
-@kernel
+@subkernel
 def note_takeover(bank: Bank, recovery: Record, plans: Record) -> None:
     """Count a reset if a rival that believes the fixes has just become the likeliest."""
     trusts = bank.members[0]["standing"]["trusts"]
@@ -269,10 +270,10 @@ def note_takeover(bank: Bank, recovery: Record, plans: Record) -> None:
                 bank.members[index]["standing"]["trusts"] = NOBODY
 
 
-@kernel
+@subkernel
 def keep_counts(source: Record, old: Record) -> None:
     """Carry a source's counters over to a filter that starts from nothing."""
     status, health = source["status"], source["health"]
     status["fused"], status["rejected"] = old["status"]["fused"], old["status"]["rejected"]
     health["faults"], health["faulty_s"] = old["health"]["faults"], old["health"]["faulty_s"]
-    health["longest_fault"] = old["health"]["longest_fault"]
+    copy_record(health["longest_fault"], old["health"]["longest_fault"])

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
@@ -47,7 +47,7 @@ _SURE_YAW_STD = math.radians(3.0)  # noise cannot seem to add to this
 _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to the second
 
 
-@kernel
+@subkernel
 def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -> None:
     """Sum up what the sensors have lately said."""
     scene["aided"] = scene["height_heard"] = scene["speed_measured"] = False
@@ -65,7 +65,7 @@ def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -
             scene["said_still"] |= status["motion"] == STILL and status["streak"] == 0
 
 
-@kernel
+@subkernel
 def note_velocity_known(scene: Record, ins: Record, cov: Floats) -> None:
     """Call this once the tick's corrections are in the estimate."""
     rough = max(_ROUGH_STD, _ROUGH_SHARE * norm(vector_at(ins["velocity_n"], 0)))
@@ -74,7 +74,7 @@ def note_velocity_known(scene: Record, ins: Record, cov: Floats) -> None:
     )
 
 
-@kernel
+@subkernel
 def note_telling_motion(
     scene: Record, ins: Record, layout: Record, tick: Record, wheeled: bool
 ) -> None:
@@ -95,7 +95,7 @@ def note_telling_motion(
         scene["last_telling_time"] = tick["time"]
 
 
-@kernel
+@subkernel
 def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) -> bool:
     """Say whether level forces are manoeuvres. Otherwise noise would seem to show the heading."""
     moving = time - scene["last_moving_time"] < _MOVING_S
@@ -103,7 +103,7 @@ def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) ->
     return bool(telling or moving or sure or not scene["placed"])
 
 
-@kernel
+@subkernel
 def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise: Record) -> None:
     """Sum up how well the velocity is known."""
     speed = norm(vector_at(ins["velocity_n"], 0))

@@ -6,7 +6,7 @@ are found by recursive maximum likelihood, as factors on the variance that the s
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.declaration import HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MAX_ROWS
@@ -41,7 +41,7 @@ _SHED = 0.3**2  # a receiver that reports a far smaller variance has shed its ol
 _FORGETTING_S = 150.0  # a receiver's error is not stationary: old fixes must lose their say
 
 
-@kernel
+@subkernel
 def _is_sized(plan: Record, reading: Record) -> bool:
     """Fixes range from centimetres to tens of metres, so their default std says little."""
     return bool(
@@ -49,7 +49,7 @@ def _is_sized(plan: Record, reading: Record) -> bool:
     )
 
 
-@kernel
+@subkernel
 def note_quality(noise: Record, plan: Record, reading: Record) -> None:
     """Tell the coming prediction how large the slow part of the reading's error now is."""
     sized = _is_sized(plan, reading)
@@ -66,7 +66,7 @@ def note_quality(noise: Record, plan: Record, reading: Record) -> None:
         noise["wanted"][row] += noise["excess"]
 
 
-@kernel
+@subkernel
 def step_slow_error(noise: Record, plan: Record, errors: Record, step: float, in_use: bool) -> None:
     """Have the coming prediction carry the slow error over a tick, and to its new size."""
     for row in range(plan["slow_rows"] if noise["slow_s"] > 0 else 0):
@@ -82,7 +82,7 @@ def step_slow_error(noise: Record, plan: Record, errors: Record, step: float, in
             errors["pending_variance"][axis] += forgotten * step / _FORGETTING_S
 
 
-@kernel
+@subkernel
 def apply_noise(noise: Record, plan: Record, state: Floats, rows: Record) -> None:
     """Complete an aid's rows with their variances and their slow errors."""
     for row in range(plan["rows"]):
@@ -100,7 +100,7 @@ def apply_noise(noise: Record, plan: Record, state: Floats, rows: Record) -> Non
             rows["jacobian"][row, plan["at_slow_error"] + row] = 1.0
 
 
-@kernel
+@subkernel
 def learn_misfit(noise: Record, status: Record, rows: Record) -> None:
     """Track the mean square of a vehicle model's misfit."""
     for row in range(MAX_ROWS):
@@ -110,7 +110,7 @@ def learn_misfit(noise: Record, status: Record, rows: Record) -> None:
             noise["factor"][row] += _MISFIT_RATE * (misfit - noise["factor"][row])
 
 
-@kernel
+@subkernel
 def _learning_step(information: Floats, row: int, share: float, squared: float) -> float:
     """Return the factor on a variance that has this share in a normalised square."""
     squared = min(squared, _LEARNING_LIMIT**2)
@@ -118,7 +118,7 @@ def _learning_step(information: Floats, row: int, share: float, squared: float) 
     return math.exp(share * (squared - 1) / (information[row] + _PRIOR_INFORMATION))
 
 
-@kernel
+@subkernel
 def learn_noise(
     noise: Record, plan: Record, status: Record, rows: Record, reading: Record, vouched: bool
 ) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
 from imu_cal_nav.geometry.earth import moved
 from imu_cal_nav.geometry.rotations import (
@@ -195,6 +195,6 @@ def _correct(rows: Floats, start: Floats, end: Floats) -> None:
             put_vector(row, at, add(vector_at(row, at), _blend(start, end, source, share)))
 
 
-@kernel
+@subkernel
 def _blend(start: Floats, end: Floats, at: int, share: float) -> Vector:
     return add(scaled(vector_at(start, at), 1 - share), scaled(vector_at(end, at), share))

@@ -2,7 +2,8 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
+from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.aids.declaration import (
     DROPPED,
@@ -44,7 +45,7 @@ QUEUE_TALLY = record_type(
 _FURTHEST_AHEAD_S = 30.0  # of the IMU: a later stamp is on another clock
 
 
-@kernel
+@subkernel
 def admit(
     queue: Record,
     items: Record,
@@ -65,7 +66,7 @@ def admit(
         return
     if 0 <= tick < queue["first_open_tick"]:
         return
-    items[-1] = given
+    copy_record(items[-1], given)
     item = items[-1]
     item["aid"], item["stamp_ns"] = plan["aid"], item["stamp_ns"] - plan["delay_ns"]
     item["time"], item["outcome"] = (item["stamp_ns"] - clock["origin_ns"]) * 1e-9, UNUSED
@@ -90,13 +91,13 @@ def admit(
     for index in range(plan["compared"]):
         item["repeated"] &= item["value"][index] == previous["value"][index]
     queue["admitted"][source] += 1
-    queue["previous"][source] = item
+    copy_record(queue["previous"][source], item)
     _insert(items, queue["count"])
     queue["count"] += 1
     queue["redo_from"] = min(queue["redo_from"], tick)
 
 
-@kernel
+@subkernel
 def tick_of(ticks: Record, running: int, kept: int, time: float) -> int:
     """Return the number of the tick that a time falls in, or −1 if it is not among those kept."""
     if time >= -OLDEST_START_S:
@@ -106,7 +107,7 @@ def tick_of(ticks: Record, running: int, kept: int, time: float) -> int:
     return -1
 
 
-@kernel
+@subkernel
 def between(items: Record, count: int, after: float, until: float) -> tuple[int, int]:
     """Return the part of the queue that falls in a span of time."""
     end = count
@@ -118,7 +119,7 @@ def between(items: Record, count: int, after: float, until: float) -> tuple[int,
     return first, end
 
 
-@kernel
+@subkernel
 def _insert(items: Record, count: int) -> None:
     """Move the scratch entry into place. Ties go by source, so that arrival order has no say."""
     item, place = items[-1], count
@@ -128,12 +129,12 @@ def _insert(items: Record, count: int) -> None:
             items[place - 1]["time"] == item["time"] and items[place - 1]["source"] > item["source"]
         )
     ):
-        items[place] = items[place - 1]
+        copy_record(items[place], items[place - 1])
         place -= 1
-    items[place] = item
+    copy_record(items[place], item)
 
 
-@kernel
+@subkernel
 def _set_std(plan: Record, item: Record) -> None:
     std = item["std"]
     item["std_stated"] = 0 < std[0] < plan["largest_std"]
@@ -143,16 +144,16 @@ def _set_std(plan: Record, item: Record) -> None:
         std[row] = max(std[row], plan["least_std"])
 
 
-@kernel
+@subkernel
 def retire(queue: Record, items: Record, tally: Record, log: Record, before: float) -> None:
     """Move the measurements older than a time from the queue to the log."""
     old = 0
     while old < queue["count"] and items[old]["time"] < before:
         if tally["logged"] < len(log):
-            log[tally["logged"]] = items[old]
+            copy_record(log[tally["logged"]], items[old])
             tally["logged"] += 1
         old += 1
     if old:
         queue["count"] -= old
         for index in range(queue["count"]):
-            items[index] = items[index + old]
+            copy_record(items[index], items[index + old])

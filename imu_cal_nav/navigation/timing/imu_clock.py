@@ -1,6 +1,6 @@
 """Turns IMU stamps into time steps, through bursts, gaps and jumps."""
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.navigation.records import Record, record_type
 
 GAP_S = 0.5  # nothing is integrated across a longer silence
@@ -28,7 +28,7 @@ IMU_CLOCK = record_type(
 )
 
 
-@kernel
+@subkernel
 def judge_stamp(clock: Record, stamp_ns: int) -> int:
     """Place a stamp against the past. One wild stamp is dropped; a jump takes two or more."""
     step = (stamp_ns - clock["last_ns"]) * 1e-9
@@ -47,7 +47,7 @@ def judge_stamp(clock: Record, stamp_ns: int) -> int:
     return JUMPED_BACK if followed and clock["suspects"] >= _JUMP_SAMPLES else OUT_OF_ORDER
 
 
-@kernel
+@subkernel
 def advance_clock(clock: Record, stamp_ns: int, after_gap: bool) -> float:
     """Move the clock to a sample, and return the time that has passed.
 

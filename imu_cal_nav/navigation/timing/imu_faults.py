@@ -1,6 +1,6 @@
 """Notices an IMU that has stopped measuring: a repeated or filled-in sample, or saturation."""
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.records import Record, floats, record_type
 
@@ -20,7 +20,7 @@ _LEAST_RANGE = (2.1, 19.0)  # rad/s and m/s²: ±125 °/s and ±2 g are the narr
 _CLIPPED_SAMPLES = 2  # that repeat the largest value ever seen
 
 
-@kernel
+@subkernel
 def stalled_for(watch: Record, bend: Floats, vibration: Floats, step: float) -> float:
     """Return for how long the IMU has stalled, or 0, from the samples' second differences.
 
@@ -39,7 +39,7 @@ def stalled_for(watch: Record, bend: Floats, vibration: Floats, step: float) -> 
     return watch["smooth_s"] if watch["smooth_s"] > limit else 0.0
 
 
-@kernel
+@subkernel
 def note_clipping(watch: Record, reading: Floats, previous: Floats, clipped: Floats) -> None:
     """Raise `clipped`, by triad, to the size of an axis that sits at the end of its range."""
     for axis in range(6):

@@ -2,7 +2,7 @@
 
 import math
 
-from imu_cal_nav.core.jit import kernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import norm, put_vector, vector_at
 from imu_cal_nav.navigation.inertial.mechanisation import FORCE, RATE, STEP, TURN, integrate_step
@@ -72,7 +72,7 @@ _LARGEST_READING = 1e9
 _LEAST_PERIOD_S = 1e-6
 
 
-@kernel
+@subkernel
 def is_finite(reading: Floats) -> bool:
     """Say whether the six inertial values are numbers of a size that a sensor can give."""
     total = 0.0
@@ -81,7 +81,7 @@ def is_finite(reading: Floats) -> bool:
     return total < _LARGEST_READING
 
 
-@kernel
+@subkernel
 def take_sample(
     intake: Record,
     clock: Record,
@@ -123,7 +123,7 @@ def take_sample(
     return bool(due or clock["samples"] - tick["first_sample"] >= MAX_TICK_SAMPLES)
 
 
-@kernel
+@subkernel
 def finish_tick(intake: Record, clock: Record, tally: Record, ticks: Record) -> None:
     """Turn the running tick's sums into its description, and start the next."""
     number = intake["ticks"]
@@ -149,7 +149,7 @@ def finish_tick(intake: Record, clock: Record, tally: Record, ticks: Record) -> 
     start_tick(ticks[intake["ticks"] % len(ticks)], clock["samples"], tick["temperature"])
 
 
-@kernel
+@subkernel
 def start_tick(tick: Record, first_sample: int, temperature: float) -> None:
     """Clear a tick's sums."""
     tick["first_sample"], tick["temperature"] = first_sample, temperature
@@ -159,7 +159,7 @@ def start_tick(tick: Record, first_sample: int, temperature: float) -> None:
         tick["mean"][axis] = tick["vibration"][axis] = 0.0
 
 
-@kernel
+@subkernel
 def _count(tally: Record, tick: Record, last: Record) -> None:
     tally["seconds"] += tick["duration"]
     tally["force_integral"] += tick["duration"] * norm(vector_at(tick["mean"], 3))
@@ -175,7 +175,7 @@ def _count(tally: Record, tick: Record, last: Record) -> None:
     tally["clipped_ticks"] += tick["clipped"][0] + tick["clipped"][1] > 0
 
 
-@kernel
+@subkernel
 def _watch_for_manoeuvre(tick: Record, last: Record, number: int) -> None:
     fade = tick["duration"] / SURGE_S
     weight = max(fade, 1 / max(number, 1))
@@ -191,7 +191,7 @@ def _watch_for_manoeuvre(tick: Record, last: Record, number: int) -> None:
         tick["last_manoeuvre_time"] = last["last_manoeuvre_time"] if number else -math.inf
 
 
-@kernel
+@subkernel
 def _measure_unrest(ticks: Record, number: int) -> None:
     unrest = ticks[number % len(ticks)]["unrest"]
     for triad in range(2):
