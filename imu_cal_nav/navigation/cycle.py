@@ -17,6 +17,7 @@ from imu_cal_nav.navigation.inertial.process_noise import (
     add_sensor_noise,
     add_state_noise,
     allow_for_missed_motion,
+    allow_for_second_order,
 )
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.alignment import (
@@ -180,6 +181,8 @@ def _predict(
     for index in range(len(plans)):
         step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
     allow_for_missed_motion(ins, errors, layout, tick)
+    if scene["aided"]:
+        allow_for_second_order(ins, errors, cov, step)
     scene["velocity_known"] &= tick["gap"] == 0
     yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
     predict(ins, errors, cov, layout, noise, yaw_observable, memory.work)

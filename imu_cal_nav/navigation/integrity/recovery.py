@@ -18,10 +18,11 @@ from imu_cal_nav.navigation.aids.declaration import (
     HEIGHT,
     PLACE,
 )
-from imu_cal_nav.navigation.inertial.start import level, relocate
+from imu_cal_nav.navigation.inertial.start import level, relocate, set_variance
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
     ATTITUDE,
+    GYRO_BIAS,
     NAVIGATION_STATES,
     POSITION,
     TICK_S,
@@ -221,6 +222,8 @@ def start_rivals(
             _believe(rival["sources"][index])
             if far or not confirmed:
                 _forget_misfits(rival, plans, far)
+            if growing and not confirmed:
+                _forget_biases(rival, bank.covs[slot], start_cov)
             if misled:
                 exclude(rival["sources"][blamed]["health"], MISLED, time)
                 rival["standing"]["excluded"] |= 1 << blamed
@@ -251,6 +254,19 @@ def _forget_misfits(member: Record, plans: Record, of_receiver: bool) -> None:
             noise["factor"][row], noise["wander"][row] = plan["first_factor"], 1.0
     if of_receiver:
         member["receiver"]["excess_variance"] = 0.0
+
+
+@subkernel
+def _forget_biases(member: Record, cov: Floats, start_cov: Floats) -> None:
+    """A search that has failed leaves its misfit in the biases. What rest showed still holds."""
+    state, scene = member["ins"]["state"], member["scene"]
+    for axis in range(3):
+        gyro, accel = GYRO_BIAS + axis, ACCEL_BIAS + axis
+        learnt = state[gyro] - scene["rest_gyro_bias"][axis]
+        unknown = cov[gyro, gyro] if scene["climbed"] < math.inf else start_cov[gyro, gyro]
+        set_variance(cov, gyro, unknown + min(learnt**2, start_cov[gyro, gyro]))
+        set_variance(cov, accel, start_cov[accel, accel])
+        state[gyro], state[accel] = scene["rest_gyro_bias"][axis], 0.0
 
 
 @subkernel
