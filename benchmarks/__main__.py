@@ -10,6 +10,8 @@ import sys
 QUICK = {
     "fuse": ["--hours", "0.1"],
     "bags": ["--hours", "0.2", "--camera-minutes", "1", "--csv-hours", "0.5"],
+    "damaged_bags": [],
+    "tables": ["--hours", "0.1"],
     "allan": ["--samples", "400000", "--scale", "0.02"],
     "protocols": ["--samples", "5000"],
     "tune": ["--seconds", "300"],

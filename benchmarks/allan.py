@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.bags import imu_chunks, make_bag, measure
+from benchmarks.bags import imu_chunks, make_bag
+from benchmarks.isolation import measure
 from imu_cal_nav.cli.main import main as command
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.noise.allan.variance import allan_deviation

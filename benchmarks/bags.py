@@ -1,18 +1,15 @@
 """Time reading Imu from a bag beside rosbags, and measure the memory that long recordings take."""
 
 import argparse
-import multiprocessing
-import resource
 import tempfile
-import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 
+from benchmarks.isolation import measure
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries
 from imu_cal_nav.recordings.bags.layouts import encode, typestore
 from imu_cal_nav.recordings.bags.messages import IMU
@@ -72,25 +69,6 @@ def peer(path: Path) -> tuple[int, float]:
         for _, _, data in reader.messages(connections):
             count, total = count + 1, total + reader.deserialize(data, IMU).linear_acceleration.z
     return count, total
-
-
-def _measure(read: Callable[[Path], tuple[int, float]], path: Path) -> tuple[float, ...]:
-    start = time.perf_counter()
-    count, total = read(path)
-    seconds = time.perf_counter() - start
-    # Unlike ru_maxrss, this peak is not inherited from the process that started this one.
-    status = Path("/proc/self/status")
-    if status.exists():
-        peak_kb = int(status.read_text().partition("VmHWM:")[2].split()[0])
-    else:
-        peak_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
-    return count, total, seconds, peak_kb / 1024
-
-
-def measure(read: Callable[[Path], tuple[int, float]], path: Path) -> tuple[float, ...]:
-    """Return samples, sum, seconds and peak megabytes of a reading in a process of its own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, read, path).result()
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import fuse_peers
-from benchmarks.bags import measure
+from benchmarks.isolation import measure
 from imu_cal_nav.cli.main import main as command
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.offline.replay import fuse
