@@ -1,5 +1,6 @@
 """The bias estimator: tuned from a profile, it learns at rest and predicts in motion."""
 
+import bisect
 import functools
 import math
 from collections.abc import Iterator
@@ -7,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, ScalarSeries, Stamps
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE, STANDARD_GRAVITY, normal_gravity
@@ -35,6 +35,8 @@ _DEFAULTS = (
 _TILT_STD = 1.0  # m/s²: far more than any bias, so that tilt takes all that it can
 _GRAVITY_STD = {"given": 1e-4, "from latitude": 1e-3, "unknown": 0.016}  # m/s²
 _SUSPECT_TURN_S = 10.0
+_TRIAL_LAGS = np.logspace(-2, 8, 21)  # s; the first that is past a correlation time brackets it
+_LAG_STEPS = 2**30  # into which that bracket is divided
 
 
 def markov_equivalent(axis: AxisNoise) -> tuple[float, float, float, float]:
@@ -47,13 +49,14 @@ def markov_equivalent(axis: AxisNoise) -> tuple[float, float, float, float]:
     fading, lasting = process.output * decays, process.output * ~decays
     variance = float(fading @ process.start @ fading)
 
-    def excess(lag: float) -> float:
-        return float(fading @ process.discrete(lag)[0] @ process.start @ fading) - variance / math.e
+    def has_faded(lag: float) -> bool:
+        return bool(fading @ process.discrete(lag)[0] @ process.start @ fading < variance / math.e)
 
     time = 1.0
     if variance:
-        end = next((lag for lag in np.logspace(-2, 8, 21) if excess(lag) < 0), None)
-        time = brentq(excess, 0.0, end) if end else 1e8
+        # Bisection, because scipy's root finders would add over 20 MB to a node.
+        step = float(next(filter(has_faded, _TRIAL_LAGS), _TRIAL_LAGS[-1])) / _LAG_STEPS
+        time = step * bisect.bisect(range(_LAG_STEPS), False, key=lambda n: has_faded(n * step))
     walk, constant = (float(lasting @ m @ lasting) for m in (process.diffusion, process.start))
     return variance, time, walk, constant
 

@@ -2,6 +2,9 @@
 
 Every kind of process is one `Process`, so that each can simulate itself, give its own Allan curve
 and give its exact discrete form for any step. States are scaled to the sensor's unit.
+
+scipy is imported where it is used: it is slow to load, and a filter with first-order processes
+needs none of it.
 """
 
 import math
@@ -10,10 +13,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, expm, schur
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.noise.models.autoregressive import continuous_form
 from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
 
 SECOND_ORDER_DECAY = 2.1461932206205825  # β·τ, the root of (1 + x)·exp(−x) = 1/e
@@ -41,11 +42,18 @@ class Process:
 
     def discrete(self, dt: float) -> tuple[Floats, Floats]:
         """Return the exact transition matrix and process noise covariance over a step."""
-        return _discretise(self.dynamics, self.diffusion, dt)
+        rates = np.diagonal(self.dynamics)
+        if np.any(self.dynamics != np.diag(rates)):
+            return _discretise(self.dynamics, self.diffusion, dt)
+        # Uncoupled states: the noise is the diffusion times ∫ exp((aᵢ + aⱼ)·t) dt.
+        sums = np.add.outer(rates, rates)
+        spans = np.divide(np.expm1(sums * dt), sums, out=np.full_like(sums, dt), where=sums != 0)
+        return np.diag(np.exp(rates * dt)), self.diffusion * spans
 
     def simulate(self, n: int, dt: float, rng: np.random.Generator) -> Floats:
         """Return the output at n instants, dt apart."""
-        from scipy.signal import lfilter  # slow to import, and filters never simulate
+        from scipy.linalg import schur
+        from scipy.signal import lfilter
 
         transition, noise = self.discrete(dt)
         drive = _square_root(noise) @ rng.standard_normal((self.order, n))
@@ -79,6 +87,8 @@ class Process:
 
 def _discretise(dynamics: Floats, diffusion: Floats, dt: float) -> tuple[Floats, Floats]:
     """Apply Van Loan's method to a short step and double it, since a long step would overflow."""
+    from scipy.linalg import expm
+
     n = len(dynamics)
     doublings = math.ceil(math.log2(max(np.abs(dynamics).sum(axis=1).max() * dt, 1.0)))
     step = dt / 2**doublings
@@ -133,6 +143,8 @@ def _gauss_markov_2(sigma: float, tau: float) -> Process:
 
 
 def _autoregressive(coefficients: Sequence[float], sigma: float, step: float) -> Process:
+    from imu_cal_nav.noise.models.autoregressive import continuous_form
+
     dynamics, output, unit_variance = continuous_form(coefficients)
     variance = sigma**2 * unit_variance
     diffusion = -(dynamics + dynamics.T) * variance / step
@@ -153,11 +165,18 @@ def _combined(B: float, beta: float, K: float, R: float, omega0: float) -> Proce
 def in_parallel(parts: Sequence[Process]) -> Process:
     """Return the sum of independent processes as one."""
     return Process(
-        block_diag(*(part.dynamics for part in parts)),
-        block_diag(*(part.diffusion for part in parts)),
+        _block_diagonal([part.dynamics for part in parts]),
+        _block_diagonal([part.diffusion for part in parts]),
         np.concatenate([part.output for part in parts]),
-        block_diag(*(part.start for part in parts)),
+        _block_diagonal([part.start for part in parts]),
     )
+
+
+def _block_diagonal(blocks: Sequence[Floats]) -> Floats:
+    owner = np.repeat(np.arange(len(blocks)), [len(block) for block in blocks])
+    matrix = np.zeros((len(owner), len(owner)))
+    matrix[owner[:, None] == owner] = np.concatenate([block.ravel() for block in blocks])
+    return matrix
 
 
 _BUILDERS: dict[str, Callable[..., Process]] = {
