@@ -146,6 +146,16 @@ def test_an_unknown_layout_without_its_definition_is_not_guessed(define, tmp_pat
     assert any("no known layout of px4_msgs/msg/SensorGps" in note for note in recording.notes)
 
 
+def test_a_px4_type_with_a_sequence_costs_only_its_own_topic(define, tmp_path):
+    types = px4_types(16)
+    types["px4_msgs/msg/VehicleMagnetometer"] += ", geometry_msgs/Vector3[] history"
+    define(types)
+    messages = [(*start, values | {"history": [{}]}) for *start, values in px4_messages()]
+    recording = open_recording(make_bag(tmp_path / "bag", messages, "mcap"))
+    assert len(recording.imu()) == len(recording.fixes) == 20
+    assert any("layout of px4_msgs/msg/VehicleMagnetometer" in note for note in recording.notes)
+
+
 def test_a_plain_imu_is_preferred_unless_px4s_is_named(define, tmp_path):
     define(px4_types(16))
     bag = make_bag(tmp_path / "bag", px4_messages() + imu_messages(7, "/camera/sample"))

@@ -57,8 +57,9 @@ def _defined_fields(msgtype: str, definition: str) -> list[Field]:
         count = ""
         if node.name == "ARRAY":
             (node, details), count = details
-        kind = details[0].replace("bool", "uint8").replace("char", "uint8")
-        if node.name != "BASE" or not kind.startswith(("int", "uint", "float")):
+        kind = details[0] if node.name == "BASE" else ""
+        kind = kind.replace("bool", "uint8").replace("char", "uint8")
+        if not kind.startswith(("int", "uint", "float")):
             return []
         fields.append((name, f"{count}{np.dtype(kind).str[1:]}"))
     return fields if any(name == "timestamp" for name, _ in fields) else []
