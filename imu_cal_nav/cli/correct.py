@@ -40,13 +40,12 @@ def run(args: argparse.Namespace) -> int:
     """Write the corrected table, in bounded memory."""
     from imu_cal_nav.calibration.correction import Correction
     from imu_cal_nav.profile.file import load_profile
-    from imu_cal_nav.recordings.magnetic import write_with_field
     from imu_cal_nav.recordings.writer import write_imu
 
     check_outputs([args.output], [*args.recording, args.profile], bags=True)
     profile = load_profile(args.profile) if args.profile else None
-    correction, has_model = Correction(profile), bool(profile and profile.magnetometer)
-    recording, field, notes = _open(args, with_field=has_model)
+    correction = Correction(profile)
+    recording, field, notes = _open(args, with_field=bool(profile and profile.magnetometer))
 
     def chunks(recording: "Recording") -> Iterator["ImuSeries"]:
         with Progress("correcting", recording.imu_count_hint) as progress:
@@ -54,18 +53,14 @@ def run(args: argparse.Namespace) -> int:
                 yield correction.apply(chunk)
                 progress.advance(len(chunk))
 
-    if field:
-        field = correction.apply_to_field(field)
-        write_with_field(args.output, field, chunks(recording) if recording else None)
-    elif recording:
-        write_imu(args.output, chunks(recording))
+    field = correction.apply_to_field(field) if field else None
+    write_imu(args.output, chunks(recording) if recording else (), field)
     count = correction.samples or len(field or ())
     notes = list(dict.fromkeys([*notes, *correction.notes()]))
     print_notes(notes)
     if args.json:
-        corrected = correction.triads * bool(recording) + ["magnetometer"] * bool(
-            field and has_model
-        )
+        corrected = [*correction.triads] if recording else []
+        corrected += ["magnetometer"] if field else []
         print_json(
             {"samples": count, "corrected": corrected, "output": args.output, "notes": notes}
         )

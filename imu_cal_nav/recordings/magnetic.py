@@ -1,20 +1,15 @@
-"""A magnetometer's readings in and out, which need neither an IMU beside them nor a time."""
+"""Read a magnetometer, which needs neither an IMU beside it nor a time."""
 
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
-import numpy as np
-
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
-    Floats,
-    ImuSeries,
     MagneticSeries,
     Recording,
-    Stamps,
     concatenate,
 )
 from imu_cal_nav.recordings.assembly import assemble, runs
@@ -23,13 +18,10 @@ from imu_cal_nav.recordings.dialects.magneto import FieldRequest, as_written
 from imu_cal_nav.recordings.formats import rereadable
 from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
 from imu_cal_nav.recordings.reader import open_sources
-from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.clock import NoTimeError
-from imu_cal_nav.recordings.tables.writer import write_rows
-from imu_cal_nav.recordings.writer import output_format, write_bag
 
 _TOPICS_READ = ("imu_topic", "temperature_topic", "magnetic_topic")
-_DECIMALS = {"g": 12, "a": 9, "t": 4, "m": 12}  # by a column's first letter
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,34 +76,3 @@ def _run(sources: list[Source], request: Request) -> MagneticRun:
         return MagneticRun(concatenate(parts), None)
     recording = assemble(sources, request, one_triad=bool(parts))
     return MagneticRun(recording.magnetic_field, recording)
-
-
-def write_with_field(
-    path: str | Path, field: MagneticSeries, chunks: Iterable[ImuSeries] | None
-) -> None:
-    """Write `t,mx,my,mz`; or the IMU's table with the latest reading on each row; or a bag."""
-    kind = output_format(path)
-    if kind == "rosbag2":
-        write_bag(path, Recording(str(path), (chunks or ()).__iter__, magnetic_field=field))
-        return
-    if kind != "csv":
-        raise InputError(f"{path}: samples are written as .csv, .mcap, .db3 or a bag's folder")
-    names, rows = ["mx", "my", "mz"], iter([(field.stamp_ns, field.field_tesla)])
-    if chunks is not None:
-        rest = iter(chunks)
-        first = next(rest)
-        warm = first.temperature is not None
-        names = ["gx", "gy", "gz", "ax", "ay", "az", *["temperature"] * warm, *names]
-        rows = _beside_imu(field, (chunk for part in ([first], rest) for chunk in part), warm)
-    write_rows(path, ",".join(["t", *names]), [_DECIMALS[name[0]] for name in names], rows)
-
-
-def _beside_imu(
-    field: MagneticSeries, chunks: Iterable[ImuSeries], warm: bool
-) -> Iterator[tuple[Stamps, Floats]]:
-    field = field[np.argsort(field.stamp_ns, kind="stable")]
-    readings = np.vstack([unknown(1, 3), field.field_tesla])
-    for chunk in chunks:
-        latest = readings[np.searchsorted(field.stamp_ns, chunk.stamp_ns, side="right")]
-        celsius = unknown(len(chunk)) if chunk.temperature is None else chunk.temperature
-        yield chunk.stamp_ns, np.column_stack([chunk.gyro, chunk.accel, *[celsius] * warm, latest])

@@ -14,6 +14,7 @@ from imu_cal_nav.core.samples import (
     FixSeries,
     Floats,
     ImuSeries,
+    MagneticSeries,
     Recording,
     Series,
     Stamps,
@@ -59,6 +60,7 @@ _DECIMALS = {
     "status": 0,
 }
 _DEFAULT_DECIMALS = 9
+_FIELD_COLUMNS = ["mx", "my", "mz"]
 
 
 def output_format(path: str | Path) -> str:
@@ -70,16 +72,24 @@ def output_format(path: str | Path) -> str:
     return "csv" if is_stream and not name.suffix else _SUFFIXES.get(name.suffix, "csv")
 
 
-def write_imu(path: str | Path, chunks: Iterable[ImuSeries]) -> int:
-    """Write the standard IMU table, or a bag if the name says so. Return the number of samples."""
+def write_imu(
+    path: str | Path, chunks: Iterable[ImuSeries], field: MagneticSeries | None = None
+) -> int:
+    """Write the standard IMU table, or a bag if the name says so. Return the number of samples.
+
+    Each row of a table gets the latest reading of `field`, which without samples stands alone.
+    """
     kind = output_format(path)
     if kind == "rosbag2":
         counted = _Counted(chunks)
-        write_bag(path, Recording(str(path), counted.__iter__))
+        write_bag(path, Recording(str(path), counted.__iter__, magnetic_field=field))
         return counted.rows
     if kind != "csv":
         raise InputError(f"{path}: IMU samples are written as .csv, .mcap, .db3 or a bag's folder")
     first, chunks = _peek(chunks)
+    if field and first is None:
+        _write_table(path, _FIELD_COLUMNS, [(field.stamp_ns, field.field_tesla)])
+        return 0
     warm = first is not None and first.temperature is not None
 
     def rows(chunk: ImuSeries) -> tuple[Stamps, Floats]:
@@ -87,7 +97,19 @@ def write_imu(path: str | Path, chunks: Iterable[ImuSeries]) -> int:
         return chunk.stamp_ns, np.column_stack([chunk.gyro, chunk.accel, *[temperature] * warm])
 
     names = ["gx", "gy", "gz", "ax", "ay", "az", *["temperature"] * warm]
+    if field:
+        return _write_table(path, names + _FIELD_COLUMNS, _with_field(map(rows, chunks), field))
     return _write_table(path, names, map(rows, chunks))
+
+
+def _with_field(
+    rows: Iterable[tuple[Stamps, Floats]], field: MagneticSeries
+) -> Iterator[tuple[Stamps, Floats]]:
+    field = field[np.argsort(field.stamp_ns, kind="stable")]
+    readings = np.vstack([unknown(1, 3), field.field_tesla])
+    for stamp_ns, values in rows:
+        latest = readings[np.searchsorted(field.stamp_ns, stamp_ns, side="right")]
+        yield stamp_ns, np.hstack([values, latest])
 
 
 def write_gnss(path: str | Path, fixes: FixSeries, velocity: VelocitySeries | None = None) -> int:
