@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import astuple
 
+from imu_cal_nav.recordings.bags.messages import IMU
 from imu_cal_nav.recordings.bags.px4 import px4_converter
 from imu_cal_nav.recordings.bags.storage import (
     Batch,
@@ -12,7 +13,7 @@ from imu_cal_nav.recordings.bags.storage import (
     Topic,
     uncompressed,
 )
-from imu_cal_nav.recordings.bags.wrapped import IMU, unwrapper
+from imu_cal_nav.recordings.bags.wrapped import unwrapper
 from imu_cal_nav.recordings.source import Request
 
 

@@ -156,6 +156,11 @@ def _layout_of(message: bytes, topic: Topic) -> tuple[dict[str, _Field], list[st
     return (fields, strings) if 0 <= padding < widest else ({}, [])
 
 
+def components(path: str, values: Any, axes: str = "xyz") -> dict[str, Any]:
+    """Return the columns of vectors or quaternions by their dotted paths, for `encode`."""
+    return {f"{path}.{axis}": column for axis, column in zip(axes, values.T, strict=True)}
+
+
 def encode(msgtype: str, count: int, values: Mapping[str, Any]) -> Bytes:
     """Return CDR messages as rows. A field that is not given is zero or empty."""
     texts = {path: text.encode() for path, text in values.items() if isinstance(text, str)}

@@ -5,63 +5,51 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, Floats, Series, Stamps
+from imu_cal_nav.core.samples import NS_PER_S, Series, Stamps
 from imu_cal_nav.protocols.sizes import PRESSURE
-from imu_cal_nav.recordings.bags.layouts import encode
+from imu_cal_nav.recordings.bags.layouts import components, encode
 from imu_cal_nav.recordings.bags.px4_layouts import layouts
 from imu_cal_nav.recordings.bags.storage import Batch, Topic, rows_at
+from imu_cal_nav.recordings.channels import channels_of
 from imu_cal_nav.recordings.logs import px4
 from imu_cal_nav.recordings.logs.autopilot import Fields
 
 _LITTLE_ENDIAN_CDR = 1  # the second byte of a message
 _MOST_PADDING = 3  # transports round the length up to four bytes
-_DIAGONAL_KNOWN = 2
 _FRAME, _ANTENNA_FRAME = "base_link", "gps_link"  # as the bridge names them
 
 # For each standard topic: a series, and its message's fields by dotted path.
 Parts = Iterator[tuple[Series, dict[str, Any]]]
 
 
-def _axes(path: str, values: Floats) -> dict[str, Floats]:
-    return {f"{path}.{axis}": column for axis, column in zip("xyz", values.T, strict=True)}
-
-
-def _covariance(std: Floats, size: int) -> Floats:
-    """Return diagonal matrices by rows. Zero marks an unknown variance."""
-    matrices = np.zeros((len(std), size * size))
-    matrices[:, : 3 * size : size + 1] = np.nan_to_num(std) ** 2
-    return matrices
+def _declared(option: str, series: Any) -> dict[str, Any]:
+    """Return the fields of the message in which an aid's readings are written."""
+    return channels_of(option)[0].messages[0].fields(*series.readings())
 
 
 def _imu(data: Fields) -> Parts:
     imu = px4.imu(data)
-    yield imu, _axes("angular_velocity", imu.gyro) | _axes("linear_acceleration", imu.accel)
+    rate = components("angular_velocity", imu.gyro)
+    yield imu, rate | components("linear_acceleration", imu.accel)
 
 
 def _gnss(data: Fields) -> Parts:
     series = px4.gnss(data)
     fixes, velocity, heading = series["fixes"], series["gnss_velocity"], series["heading"]
-    position = {"latitude": fixes.lat_deg, "longitude": fixes.lon_deg, "altitude": fixes.alt}
-    quality = {
-        "status.status": fixes.status,
-        "position_covariance": _covariance(fixes.std_enu, 3),
-        "position_covariance_type": _DIAGONAL_KNOWN,
-    }
-    yield fixes, position | quality | {"header.frame_id": _ANTENNA_FRAME}
-    linear = _axes("twist.twist.linear", velocity.velocity_enu)
-    yield velocity, linear | {"twist.covariance": _covariance(velocity.std_enu, 6)}
-    half = heading.value / 2
+    yield fixes, _declared("fix", fixes) | {"header.frame_id": _ANTENNA_FRAME}
+    yield velocity, _declared("velocity", velocity)
+    half = heading.value / 2  # not as an Imu, which could be taken for the IMU's topic
     yield heading, {"quaternion.z": np.sin(half), "quaternion.w": np.cos(half)}
 
 
 def _magnetic_field(data: Fields) -> Parts:
     field = px4.magnetic_field(data)
-    yield field, _axes("magnetic_field", field.field_tesla)
+    yield field, _declared("magnetic", field)
 
 
 def _pressure(data: Fields) -> Parts:
     pressure = px4.pressure(data)
-    yield pressure, {"fluid_pressure": pressure.value}
+    yield pressure, _declared("pressure", pressure)
 
 
 # By PX4's type: how to read it, and each part's type by what it adds to the topic's name.

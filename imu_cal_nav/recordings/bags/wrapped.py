@@ -5,18 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from imu_cal_nav.core.errors import require
+from imu_cal_nav.recordings.bags.messages import FIX, IMU, TEMPERATURE
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
 
-IMU = "sensor_msgs/msg/Imu"
-
 # The others are taken too if they come in the same message.
-_SENSORS = (
-    IMU,
-    *(
-        f"sensor_msgs/msg/{name}"
-        for name in ("NavSatFix", "MagneticField", "FluidPressure", "Temperature")
-    ),
-)
+_SENSORS = (IMU, FIX, TEMPERATURE, "sensor_msgs/msg/MagneticField", "sensor_msgs/msg/FluidPressure")
 _USES_IMU = re.compile(r"^MSG: sensor_msgs/(msg/)?Imu\s*$", re.MULTILINE)
 _MOST_FIELDS = 100_000  # a definition may nest without end, or contain itself
 

@@ -12,7 +12,7 @@ from imu_cal_nav.core.errors import InputError, require
 from imu_cal_nav.core.files import atomic_path
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Series, Trajectory
 from imu_cal_nav.recordings.bags import messages as types
-from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, encode, typestore
+from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, components, encode, typestore
 from imu_cal_nav.recordings.channels import channels_of, declared_topics
 from imu_cal_nav.recordings.poses import LocalPoses
 
@@ -99,12 +99,12 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
             )
             odometry = {
                 "child_frame_id": "base_link",
-                **_axes("pose.pose.position", position),
-                **_axes("pose.pose.orientation", attitude.as_quat(), "xyzw"),
+                **components("pose.pose.position", position),
+                **components("pose.pose.orientation", attitude.as_quat(), "xyzw"),
                 "pose.covariance": _diagonal(
                     np.hstack([std["position"], np.radians(std["angle"])])
                 ),
-                **_axes(
+                **components(
                     "twist.twist.linear",
                     world_to_body.apply(chunk.select("vel_e", "vel_n", "vel_u")),
                 ),
@@ -209,10 +209,6 @@ def _arrivals(series: Series) -> Any:
     return series.stamp_ns if series.arrival_ns is None else series.arrival_ns
 
 
-def _axes(path: str, values: Floats, axes: str = "xyz") -> dict[str, Any]:
-    return {f"{path}.{axis}": column for axis, column in zip(axes, values.T, strict=True)}
-
-
 def _diagonal(std: Floats) -> Floats:
     """Return covariances by rows. ROS writes an unknown one as zero."""
     size = std.shape[1]
@@ -235,7 +231,7 @@ def _imu_parts(imu: ImuSeries) -> Iterator[Part]:
     ):
         absent = np.isnan(values).all(axis=1, keepdims=True)
         neutral = [float(axis == "w") for axis in axes]
-        fields |= _axes(path, np.where(absent, neutral, values), axes)
+        fields |= components(path, np.where(absent, neutral, values), axes)
         fields[f"{path}_covariance"] = np.where(absent & (np.arange(9) == 0), -1.0, 0.0)
     yield Part("/imu/data_raw", types.IMU, imu, "imu_link", fields)
     if imu.temperature is not None:
