@@ -24,7 +24,11 @@ _MIN_SPIN = 0.08  # rad/s; bias alone can change by less
 _MIN_STEP = 0.005  # rad/s; bias does not jump by this much within one pose
 _STEP_S = 2.0  # on each side of such a jump, and at most between the sides
 _SAME_PLACE = 0.02  # of the acceleration
+_LEAST_WINDOWS_QUIET, _LEAST_WINDOWS = 1.2, 2.0  # of a hold at the first level, and at the others
 _SPARED_WINDOWS = 10  # beside a quieter hold, less is only the start or end of a move
+_MARGIN_PARTS = 12  # one of so many parts is cut off each end: motion begins below the noise
+_SPIN_SIGMAS = 5.0
+_SPIN_SHARE = 0.02  # of the fastest rate, which stands in for `_MIN_SPIN` in raw counts
 _UNSIGNED = 4.0  # unsigned counts hide gravity in a reading up to about this many times its size
 
 
@@ -80,13 +84,15 @@ def find_holds(session: Session, tumbling: bool = False) -> Holds:
     spans = []
     for level, (accel_limit, gyro_limit) in enumerate(levels):
         start, stop = runs(whole & (accel <= accel_limit) & (gyro <= gyro_limit) & ~taken)
+        # The first sample follows a gap and is never taken, so the index may wrap to it.
         beside = taken[start - 1] | taken[stop % len(taken)]
-        needed = np.where(beside, _SPARED_WINDOWS, 2 if level else 1.2)
+        needed = np.where(
+            beside, _SPARED_WINDOWS, _LEAST_WINDOWS if level else _LEAST_WINDOWS_QUIET
+        )
         long_enough = stop - start >= window * needed
         for first, end in zip(start[long_enough], stop[long_enough], strict=True):
             taken[first:end] = True
-            # Motion begins and ends below the noise.
-            margin = min((end - first) // 12, window)
+            margin = min((end - first) // _MARGIN_PARTS, window)
             spans.append((first + margin, end - margin))
     if not spans:
         raise InputError(
@@ -140,7 +146,8 @@ def spinning(means: Floats, samples: Floats, noise: float = 0.0) -> Flags:
     """Mark the mean rates that are too far from the usual one to be bias."""
     rest = np.median(means, axis=0)
     fastest = np.percentile(np.linalg.norm(samples - rest, axis=1), 99)
-    return np.linalg.norm(means - rest, axis=1) > max(_MIN_SPIN, 5 * noise, 0.02 * fastest)
+    least = max(_MIN_SPIN, _SPIN_SIGMAS * noise, _SPIN_SHARE * fastest)
+    return np.linalg.norm(means - rest, axis=1) > least
 
 
 def _slow_spins(session: Session, spans: Indices, rate: Floats) -> Flags:
@@ -158,7 +165,7 @@ def _slow_spins(session: Session, spans: Indices, rate: Floats) -> Flags:
         noise = np.sqrt(sum(side.var(axis=0).sum() / len(side) for side in (before, after)))
         jump = np.linalg.norm(after.mean(axis=0) - before.mean(axis=0))
         sizes = np.linalg.norm(rate[index : index + 2], axis=1)
-        if jump > max(_MIN_STEP, 5 * noise) and sizes.min() < jump / 2 < sizes.max():
+        if jump > max(_MIN_STEP, _SPIN_SIGMAS * noise) and sizes.min() < jump / 2 < sizes.max():
             slow[index + np.argmax(sizes)] = True
     return slow
 

@@ -11,6 +11,7 @@ from imu_cal_nav.core.samples import ImuSeries, concatenate
 _JUMP = 0.1  # of the readings' range, from one row to the next: a new pose
 _SAMPLES_IN_A_POSE = 16  # at least, in a recording; fewer rows between jumps are means
 _LEAST_ERROR = 1e-5  # of the range. The rows show no noise, so the fit finds the rest of it
+_LEAST_VARIANCE = 1e-30  # keeps the weights finite for a triad that is absent or constant
 
 
 def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | None:
@@ -35,7 +36,7 @@ def as_pose_means(recordings: Sequence[ImuSeries]) -> tuple[Session, Holds] | No
     temperature = np.full(count, np.nan) if imu.temperature is None else imu.temperature
     variances = [(_LEAST_ERROR * np.ptp(part, axis=0).max()) ** 2 for part in (imu.accel, gyro)]
     accel_covariance, gyro_covariance = (
-        np.tile((variance + 1e-30) * np.eye(3), (count, 1, 1)) for variance in variances
+        np.tile((variance + _LEAST_VARIANCE) * np.eye(3), (count, 1, 1)) for variance in variances
     )
     noise = float(np.median(np.linalg.norm(gyro - np.median(gyro, axis=0), axis=1)))
     holds = Holds(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import Floats, ImuSeries, Recording, concatenate
+from imu_cal_nav.core.samples import LARGEST_READING, Floats, ImuSeries, Recording, concatenate
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -16,7 +16,6 @@ Indices = NDArray[np.intp]
 MAX_SAMPLES = 1_000_000
 
 _MIN_SAMPLES = 16
-_LARGEST = 1e12
 _BETWEEN_RECORDINGS_S = 1.0
 _CLIPPED_RUN = 3  # samples in a row at an extreme value
 
@@ -99,7 +98,7 @@ def runs(flags: Flags) -> tuple[Indices, Indices]:
 def _plausible(values: Floats) -> Flags:
     """Tell samples from corrupt bytes, which give NaN or numbers far beyond all the others."""
     size = np.abs(values).max(axis=1)
-    sound = size < _LARGEST
+    sound = size < LARGEST_READING
     usual = np.sort(size[sound])[int(0.999 * (sound.sum() - 1))] if sound.any() else 0.0
     return sound & (size < 1000 * max(usual, 1.0))
 

@@ -7,7 +7,7 @@ from imu_cal_nav.core.samples import Floats
 
 _SLOWEST = np.radians(0.1)  # per second; a warm-up moves the readings far more slowly
 _LEAST_TURN = np.radians(7)  # a hand sags by less in one pose
-_SIGMAS = 4.0
+_SIGMAS = 4.0  # of the difference between two means
 _WIDTHS = (1, 3, 9)  # windows. A slew is sought in the shortest that shows it, to spare the rests
 _EDGE = 0.25  # of a slew's rate, where it ends
 

@@ -110,11 +110,14 @@ def _check_units(
     counts = [
         counts_doubt(s) for s, unit in given.items() if is_counts(unit) and s not in calibrated
     ]
-    for doubt in [*counts, *unit_doubts(analysis.survey)] if args.output or args.kalibr else ():
+    is_stored = args.output or args.kalibr
+    for doubt in [*counts, *unit_doubts(analysis.survey)] if is_stored else ():
         unit = given[doubt.sensor]
-        if doubt.certain and (is_counts(unit) or factor(doubt.sensor, unit) != 1):
+        vouched_for = not is_counts(unit) and factor(doubt.sensor, unit) == 1
+        if doubt.certain and not vouched_for:
             way_out = f"if it is in SI after all, give --{doubt.sensor}-unit {_SI[doubt.sensor]}"
-            causes = "; ".join([doubt.text, *(hints or [way_out] * (not unit))])
+            remedies = hints or ([] if unit else [way_out])
+            causes = "; ".join([doubt.text, *remedies])
             raise InputError(f"{analysis.name}: nothing was written: {causes}")
     return [doubt.text for doubt in counts]
 

@@ -38,10 +38,8 @@ def record(args: argparse.Namespace) -> Path:
     with Process(ros_args) as process:
         node: GuidedNode | GuidedMagnetometerNode
         if is_magnetic:
-            topics, guide = (
-                (args.magnetic_topic or "imu/mag", imu_topic),
-                MagnetometerGuide(args.planar),
-            )
+            topics = args.magnetic_topic or "imu/mag", imu_topic
+            guide = MagnetometerGuide(args.planar)
             node = GuidedMagnetometerNode(process, *topics, path, guide, _say)
         else:
             topics = imu_topic, args.temperature_topic or "imu/temperature"

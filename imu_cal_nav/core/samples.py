@@ -15,6 +15,7 @@ Stamps = NDArray[np.int64]
 SeriesT = TypeVar("SeriesT", bound="Series")
 
 NS_PER_S = 1_000_000_000
+LARGEST_READING = 1e12  # beyond any count or measurement; more is a failed read
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ from imu_cal_nav.protocols.units import GAUSS
 _START_COMMAND = b"\xc4\xc1\x29\xcb"
 _ASK_AGAIN_S = 2.0
 
+_IDENTIFIER = 0xEA  # a reply that names the model
 _LENGTHS = {0xC2: 31, 0xC3: 31, 0xC4: 8, 0xC8: 67, 0xCB: 43, 0xCC: 79, 0xD2: 43, 0xD3: 43}
-_IDENTIFIER = 0xEA
-_LENGTHS[_IDENTIFIER] = 20
+_LENGTHS |= {_IDENTIFIER: 20}
 _WITH_RATES = (0xC2, 0xC8, 0xCB, 0xCC)  # acceleration, then angular rate
 _WITH_INCREMENTS = (0xC3, 0xD3)  # angle, then velocity
 _WITH_FIELD = (0xCB, 0xCC, 0xD3)

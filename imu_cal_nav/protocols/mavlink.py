@@ -146,10 +146,8 @@ class Mavlink(Protocol):
     def _highres_sample(self, message: Any) -> Reading:
         """Autopilots disagree on its units, which are told by the values' sizes."""
         gyro, accel, field = _vectors(message)
-        reading, updated = (
-            Reading(gyro, accel, clock_ns=message.time_usec * 1000),
-            message.fields_updated,
-        )
+        reading = Reading(gyro, accel, clock_ns=message.time_usec * 1000)
+        updated = message.fields_updated
         if updated & _MAG_UPDATED:
             slip = MAGNETIC_FIELD.slip(math.hypot(*field) * GAUSS)
             reading.magnetic_field = times(field, GAUSS / slip)

@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 
-from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S
 from imu_cal_nav.protocols.gnss import UNKNOWN, Fix, Quality, Vector
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
@@ -14,7 +14,6 @@ _LONGEST_HOLD = 20  # gyro samples for which one acceleration may stand
 _REORDERED_NS = NS_PER_S // 2  # a clock that steps back by less has not restarted
 _JUMP_NS = 3600 * NS_PER_S  # one that steps forward by more has been set
 _STUCK_AFTER = 10  # samples with the same time
-_LARGEST = 1e12  # beyond any count or measurement
 _NO_SEPARATION = (
     "the receiver gives heights above sea level without the geoid separation; "
     "set geoid_separation to make them ellipsoidal"
@@ -128,7 +127,7 @@ class Sampler:
             accel = times(accel, rate) if accel_is_delta else accel
         reading.gyro, reading.accel = gyro, accel
         reading.gyro_is_delta = reading.accel_is_delta = False
-        return math.hypot(*gyro, *accel) < _LARGEST  # false for NaN too
+        return math.hypot(*gyro, *accel) < LARGEST_READING  # false for NaN too
 
     def _place(self, reading: Reading) -> bool:
         """Check a sample's clock, or make one from the rate. Return False if it is out of order."""

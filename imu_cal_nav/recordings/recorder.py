@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import NS_PER_S, Floats
+from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats
 from imu_cal_nav.recordings.imu_log import ImuLogWriter, pack_row, series_of_rows
 
 _WRITE_PERIOD_S = 0.25
@@ -124,7 +124,7 @@ class Recorder:
             self._writer.append(rows)
             imu = series_of_rows(b"".join(rows))
             values = np.hstack([imu.gyro, imu.accel])
-            self._allan.add(values[(np.abs(values) < 1e12).all(axis=1)])
+            self._allan.add(values[(np.abs(values) < LARGEST_READING).all(axis=1)])
             self.written += len(rows)
         return len(rows)
 

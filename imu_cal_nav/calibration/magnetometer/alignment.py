@@ -13,8 +13,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares, minimize_scalar
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.calibration.magnetometer.consensus import MAD_TO_SIGMA
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.noise.robust import median_sigma
 
 _WINDOW_S = 0.5  # long enough to turn by more than the noise
 _LONGEST_STEP_S = 0.35  # between readings; a hand turns too far in more
@@ -119,7 +119,7 @@ def with_gravity(
     steadiness = _steadiness(time, misclosures(parameters))
     for _ in range(_REWEIGHTINGS):
         errors = misclosures(parameters)
-        scatter = MAD_TO_SIGMA * np.median(np.abs(errors)) + _LEAST_ERROR
+        scatter = float(median_sigma(errors)) + _LEAST_ERROR
         trust = _trust(errors, scatter + _STILL_ERROR) * steadiness
         parts = np.array_split(errors * np.sqrt(trust), min(_STRETCHES, len(errors)))
         # The error of a stretch's mean, spread over its readings.

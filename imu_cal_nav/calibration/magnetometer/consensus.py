@@ -10,8 +10,8 @@ import numpy as np
 from imu_cal_nav.calibration.magnetometer.coverage import cells_of
 from imu_cal_nav.calibration.session import Flags
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.noise.robust import MAD_TO_SIGMA
 
-MAD_TO_SIGMA = 1.4826
 MAX_ELONGATION = 4.0  # longest over shortest half-axis
 
 _SPHERE_TRIALS = 50  # for each reach

@@ -21,14 +21,13 @@ from imu_cal_nav.calibration.magnetometer.shape import (
     plane_normal,
 )
 from imu_cal_nav.calibration.settings import CalibrationSettings
-from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, MagneticSeries
+from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, ImuSeries, MagneticSeries
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.calibration import Calibration, is_si
 from imu_cal_nav.profile.magnetometer import Magnetometer
 
 _GOOD_COVERAGE = 0.75
 _MOST_READINGS = 30_000  # more add time and no knowledge
-_LARGEST = 1e12
 # In tesla, by whether it is planar: the least, a typical and the largest field on Earth.
 _EARTH = {False: (2e-5, 5e-5, 7e-5), True: (8e-6, 2e-5, 4.5e-5)}
 _LIKE_TESLA = (1e-6, 1e-3)
@@ -77,7 +76,7 @@ def calibrate_magnetometer(
 def _distinct(field: MagneticSeries) -> MagneticSeries:
     """Drop failed reads, and the repeats of a sensor that is slower than its logger."""
     values = field.field_tesla
-    field = field[(np.abs(values) < _LARGEST).all(axis=1) & values.any(axis=1)]
+    field = field[(np.abs(values) < LARGEST_READING).all(axis=1) & values.any(axis=1)]
     field = field[np.diff(field.field_tesla, axis=0, prepend=np.nan).any(axis=1)]
     return field[:: len(field) // _MOST_READINGS + 1]
 
@@ -98,7 +97,7 @@ def _triad(imu: ImuSeries | None, name: str, origin_ns: int) -> tuple[Floats, Fl
     """Return the times and values of a triad's finite samples, in order of time."""
     if imu is None:
         return None
-    imu = imu[(np.abs(getattr(imu, name)) < _LARGEST).all(axis=1)]
+    imu = imu[(np.abs(getattr(imu, name)) < LARGEST_READING).all(axis=1)]
     imu = imu[np.argsort(imu.stamp_ns, kind="stable")]
     values = getattr(imu, name)
     return ((imu.stamp_ns - origin_ns) / NS_PER_S, values) if values.any() else None
@@ -201,7 +200,7 @@ def _model(
     to_raw = _MICROTESLA if least < found.radius * _MICROTESLA < largest else 1.0
     radius = found.radius * to_raw
     counts = not _LIKE_TESLA[0] < radius < _LIKE_TESLA[1]
-    likely = [radius * unit for unit in _OTHER_UNITS if least < radius * unit < largest]
+    likely = [radius * tesla for tesla in _OTHER_UNITS if least < radius * tesla < largest]
     strength = likely[0] if likely else typical if counts else radius
     if strength_ut is not None:
         strength = strength_ut * _MICROTESLA

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.noise.robust import median_sigma
 
 AXIS_NAMES = tuple(f"{sensor} {axis}" for sensor in ("gyro", "accel") for axis in "xyz")
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 5000
@@ -64,4 +65,4 @@ def _statistics(data: Floats) -> Floats:
 def robust_scores(values: Floats, floor: Floats | float = 0.0) -> Floats:
     """Return each row's distance from the median, in sigmas that outliers do not inflate."""
     centred = values - np.median(values, axis=0)
-    return centred / (np.maximum(1.4826 * np.median(np.abs(centred), axis=0), floor) + 1e-12)
+    return centred / (np.maximum(median_sigma(centred), floor) + 1e-12)

@@ -11,6 +11,7 @@ from scipy import special
 
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.blocks import AXIS_NAMES, Blocks, robust_scores
+from imu_cal_nav.noise.robust import median_sigma
 
 _SIGMAS = 7.0
 _LOUDER = 4.0  # times the usual variance
@@ -105,7 +106,7 @@ def _shift(blocks: Blocks, kept: NDArray[np.bool_], edges: NDArray[np.int64]) ->
     if not (len(edges) and width):
         return steps
     levels = still[: len(still) // width * width].reshape(-1, width, 6).mean(axis=1)
-    drift = 1.4826 * np.median(np.abs(np.diff(levels, axis=0)), axis=0)
+    drift = median_sigma(np.diff(levels, axis=0))
     # Average only up to the next bump, which may have a step of its own.
     borders = np.concatenate([[0], edges.ravel(), [len(kept)]]).reshape(-1, 2)
     for (begin, first), (stop, end) in pairwise(borders):

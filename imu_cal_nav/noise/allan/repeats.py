@@ -12,8 +12,8 @@ from imu_cal_nav.core.samples import Floats
 TRIADS = {"gyro": slice(0, 3), "accel": slice(3, 6)}
 
 _MANY = 0.05  # of the samples; fewer hardly change the curve
-_BEYOND_CHANCE = 2.0
-_FEWEST_CHANGES = 10
+_BEYOND_CHANCE = 2.0  # times the repeats that coarse counts alone would give
+_FEWEST_CHANGES = 10  # from which that chance can be estimated
 
 
 def repeating_triad(values: Floats) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
-from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording, Stamps
+from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, Recording, Stamps
 from imu_cal_nav.noise.allan.blocks import Blocks, BlockSurvey
 from imu_cal_nav.noise.allan.bumps import Bump, find_disturbances
 from imu_cal_nav.noise.allan.limits import MOST_SAMPLES, require_length
@@ -16,7 +16,6 @@ from imu_cal_nav.noise.allan.repeats import repeating_triad, without_repeats
 from imu_cal_nav.noise.allan.timing import Timing, TimingSurvey
 from imu_cal_nav.noise.allan.variance import AllanAccumulator, Curve
 
-_LARGEST_READING = 1e12
 _PIECE = 1 << 16  # samples; a source may hand over everything at once
 
 _Piece = tuple[Floats, Floats, Floats]
@@ -81,9 +80,9 @@ class _Samples:
     def _usable(
         self, stamp_ns: Stamps, seconds: Floats, celsius: Floats, values: Floats
     ) -> tuple[Stamps, _Piece]:
-        if not self._skip_s and np.abs(values).max() < _LARGEST_READING:
+        if not self._skip_s and np.abs(values).max() < LARGEST_READING:
             return stamp_ns, (seconds, celsius, values)
-        rows = (np.abs(values) < _LARGEST_READING).all(axis=1)
+        rows = (np.abs(values) < LARGEST_READING).all(axis=1)
         self.invalid += int(np.count_nonzero(~rows))
         if self._skip_s:
             rows &= seconds >= self._skip_s

@@ -42,8 +42,8 @@ def _gyro(found: Survey) -> UnitDoubt | None:
     if found.blocks.resolution[:3].min() >= 1 and not found.moving:
         return counts_doubt("gyro")
     tau = found.curves[0].tau
-    second = int(np.argmin(np.abs(np.log(tau))))
-    noise = min(float(np.sqrt(curve.variance[second] * tau[second])) for curve in found.curves[:3])
+    at_1_s = int(np.argmin(np.abs(np.log(tau))))
+    noise = min(float(np.sqrt(curve.variance[at_1_s] * tau[at_1_s])) for curve in found.curves[:3])
     bias = float(np.abs(found.used_blocks.mean[:, :3].mean(axis=0)).max())
     if found.moving or (noise < _NOISY_GYRO and bias < _LARGEST_BIAS):
         return None

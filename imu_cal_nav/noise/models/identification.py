@@ -11,6 +11,7 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.term_fit import best_time
 from imu_cal_nav.noise.models.autoregressive import autocovariance
 from imu_cal_nav.noise.models.processes import SECOND_ORDER_DECAY
+from imu_cal_nav.noise.robust import median_sigma
 from imu_cal_nav.profile.noise import ProcessSpec
 
 SMOOTHING = 8  # samples, over which both de-noisers average
@@ -29,7 +30,7 @@ def wavelet(series: Floats) -> Floats:
     """De-noise by shrinking the fine wavelet coefficients by Donoho's universal threshold."""
     pywt = require("pywt", "wavelet de-noising", "PyWavelets")
     smooth, *details = pywt.wavedec(series, _WAVELET, level=int(math.log2(SMOOTHING)))
-    threshold = 1.4826 * np.median(np.abs(details[-1])) * math.sqrt(2 * math.log(len(series)))
+    threshold = median_sigma(details[-1]) * math.sqrt(2 * math.log(len(series)))
     shrunk = [np.sign(detail) * np.maximum(np.abs(detail) - threshold, 0.0) for detail in details]
     return pywt.waverec([smooth, *shrunk], _WAVELET)[: len(series)]
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats
-from imu_cal_nav.recordings.dialects.headers import dialects_of, renamed
+from imu_cal_nav.recordings.dialects.headers import TIME_ROLES, dialects_of, renamed
 from imu_cal_nav.recordings.dialects.labels import labelled
 from imu_cal_nav.recordings.dialects.rewriting import comma_layout, lines_of, rewritten
 from imu_cal_nav.recordings.source import Request
@@ -23,8 +23,7 @@ _STAMP = re.compile(r'\s*"?\[?(\d\d:\d\d:\d\d[.,:]\d{3})(?:\]|\s*-?>)\s?')
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _HEAD_LINES = 400
 _MANY = 0.1  # of the lines; a sample may take several, with empty ones between
-_TIME_ROLES = {"t", "seconds", "counted_time"}
-_PAUSE_S = 1.0
+_PAUSE_S, _PAUSE_STEPS = 1.0, 3  # a pause is longer than both: seconds, and usual steps
 _ROWS_AVERAGED = 400
 
 
@@ -98,7 +97,7 @@ def _with_stamps(table: TextTable, times: list[str], request: Request) -> TextTa
             names = text.split(",")
             request.used_columns.append(text)
             break
-    if names is None or _roles(names) & _TIME_ROLES:
+    if names is None or _roles(names) & TIME_ROLES:
         table.names = names
         return table
     rows = [
@@ -125,7 +124,7 @@ def _with_stamps(table: TextTable, times: list[str], request: Request) -> TextTa
 def _evenly(stamps: Floats) -> Floats:
     """Follow the mean of each few hundred stamps, in each stretch between pauses."""
     steps = np.diff(stamps)
-    longest = max(_PAUSE_S * NS_PER_S, 3 * np.median(steps)) if len(steps) else 0.0
+    longest = max(_PAUSE_S * NS_PER_S, _PAUSE_STEPS * np.median(steps)) if len(steps) else 0.0
     stretches = np.split(stamps, np.flatnonzero(np.abs(steps) > longest) + 1)
     return np.concatenate([_smoothed(part) if len(part) > 2 else part for part in stretches])
 

@@ -25,6 +25,7 @@ _MOST_DEVICES = 32
 _STRAY_ROWS = 2  # as a total, which a short file shows at both ends
 _TAIL_BYTES = 1 << 14
 _ROWS_COMPARED = 200
+_ROWS_OF_A_DEVICE = 10  # among those, at least; a column with more values is a measurement
 _TAKING_TURNS = 0.3  # of the rows differ from the one before in a column that is not named so
 _APART = 3.0  # and the readings then jump by this many times their step within one device
 
@@ -74,7 +75,7 @@ def _alternating(table: TextTable, column: int, triads: list[int]) -> list[str]:
     rows = [row for row in table.head[:_ROWS_COMPARED] if len(row) > max(column, *triads)]
     labels = np.array([row[column].strip() for row in rows])
     names, switches = sorted(set(labels.tolist())), labels[1:] != labels[:-1]
-    if not 1 < len(names) < len(rows) / 10 or switches.mean() < _TAKING_TURNS:
+    if not 1 < len(names) < len(rows) / _ROWS_OF_A_DEVICE or switches.mean() < _TAKING_TURNS:
         return []
     values = np.array([[numbers.value(row[i], numbers.EITHER) for i in triads] for row in rows])
     if not np.isfinite(values).all():

@@ -10,7 +10,7 @@ from imu_cal_nav.recordings.tables import numbers
 from imu_cal_nav.recordings.tables.names import recognise
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
-_TIME_ROLES = ("t", "stamp", "seconds", "counted_time")
+TIME_ROLES = {"t", "stamp", "seconds", "counted_time"}
 _RATE_IN_TITLE = re.compile(
     r"(?:(?:sampl[a-z]*|update|output)[ _]?(?:rate|frequency)|^\W*fs)(?: ?[(\[]hz[)\]])?"
     r"[\s:=,;\"]+(\d+(?:[.,]\d+)?)\s*(?:hz|[\s,;\"]*$)",
@@ -24,7 +24,7 @@ _DOT_STEP = 4000  # ticks; MTi steps of this size would mean 2.5 Hz, and the DOT
 class Dialect:
     """Patterns match a whole name in any case and spacing, with or without a unit in brackets."""
 
-    program: str
+    program: str  # for the reader of this file
     marks: tuple[str, ...]  # each must match some column
     renames: dict[str, str]  # of several that give one name, the first wins; "" hides a column
     hides_others: bool = False
@@ -158,11 +158,12 @@ def translate(table: TextTable) -> tuple[Dialect | None, list[str]]:
     notes: list[str] = []
     dialect = next((each for each in dialects_of(names or []) if each.applies(table)), None)
     if names and dialect:
-        table.counter = next(iter(_matching(dialect.counter or "(?!)", names)), None)
+        counters = _matching(dialect.counter, names) if dialect.counter else []
+        table.counter = counters[0] if counters else None
         names, notes = renamed(names, dialect)
     table.names = names
     columns = enumerate(map(recognise, names or ()))
-    if not any(column and column.role in _TIME_ROLES and table.sample(i) for i, column in columns):
+    if not any(column and column.role in TIME_ROLES and table.sample(i) for i, column in columns):
         rates = (match[1] for line in table.titles if (match := _RATE_IN_TITLE.search(line)))
         table.rate = float(next(rates, "0").replace(",", ".")) or None
     return dialect, notes

@@ -35,10 +35,11 @@ def _parted(text: str, after_number: bool) -> tuple[str, str, str]:
     has_label = ":" in text or "=" in text
     if not has_label:
         return next(filter(_is_unit, [*words[:1], own]), ""), "", ""
-    ends = (
-        after_number and len(words) > 1 and _is_unit(words[0]) and len(words[1]) + len(words[0]) > 2
-    )
-    return words[0] if ends else "", " ".join(words[ends:]), own
+    # Two single letters, as in `g x:`, are a label, although g is a unit too.
+    is_worded = len(words) > 1 and len(words[0]) + len(words[1]) > 2
+    if after_number and is_worded and _is_unit(words[0]):
+        return words[0], " ".join(words[1:]), own
+    return "", " ".join(words), own
 
 
 @functools.lru_cache(maxsize=256)

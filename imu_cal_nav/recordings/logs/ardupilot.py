@@ -145,7 +145,7 @@ def _gnss(receivers: Fields, quality: Fields, path: Path, request: Request) -> d
         return values
 
     std = accuracy(np.column_stack([of_each_fix(name) for name in ("HAcc", "HAcc", "VAcc")]))
-    alt = np.where(data["Status"] == 2, np.nan, data["Alt"])
+    alt = np.where(data["Status"] == autopilot.TWO_DIMENSIONAL, np.nan, data["Alt"])
     course, speed = np.radians(data["GCrs"]), data["Spd"]
     up = np.where(of_each_fix("VV") == 0, np.nan, -data.get("VZ", np.nan))
     enu = np.column_stack([speed * np.sin(course), speed * np.cos(course), up])

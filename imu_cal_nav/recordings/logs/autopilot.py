@@ -13,6 +13,7 @@ from imu_cal_nav.core.samples import Floats, ScalarSeries, Stamps
 from imu_cal_nav.recordings.source import unknown
 
 Fields = Mapping[str, Any]  # the columns of one kind of message
+TWO_DIMENSIONAL = 2  # as a GPS_FIX_TYPE: the fix has no height
 
 
 @contextlib.contextmanager

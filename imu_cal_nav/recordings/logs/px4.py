@@ -58,7 +58,8 @@ def gnss(data: Fields) -> dict[str, Any]:
     else:  # older versions count in 1e-7 degrees and millimetres
         lat, lon = data["lat"] / 1e7, data["lon"] / 1e7
         ellipsoidal, above_sea = data.get("alt_ellipsoid", data["alt"]) / 1e3, data["alt"] / 1e3
-    alt = np.where(data["fix_type"] == 2, np.nan, ellipsoidal if ellipsoidal.any() else above_sea)
+    flat = data["fix_type"] == autopilot.TWO_DIMENSIONAL
+    alt = np.where(flat, np.nan, ellipsoidal if ellipsoidal.any() else above_sea)
     std = accuracy(np.column_stack([data["eph"], data["eph"], data["epv"]]))
     enu = np.column_stack([data["vel_e_m_s"], data["vel_n_m_s"], -data["vel_d_m_s"]]).astype(float)
     # Despite its name, s_variance_m_s is an accuracy in m/s.

@@ -18,6 +18,7 @@ COMPILE_FROM_CELLS = 200_000
 
 _PIECE_ROWS = 2048  # their text stays in the processor's cache
 _FLUSH_BYTES = 1 << 23
+_EXACT = 2.0**51  # below it, a double tells halves apart, so rounding to a whole number holds
 
 
 @contextmanager
@@ -79,7 +80,7 @@ def plain_rows(stamp_ns: Stamps, values: Floats, decimals: Stamps, delimiter: st
     scales = 10.0**decimals
     with np.errstate(over="ignore"):
         scaled = np.rint(values * scales)
-    rounded = np.where(np.abs(scaled) < 2.0**51, scaled / scales + 0.0, values)  # no negative zero
+    rounded = np.where(np.abs(scaled) < _EXACT, scaled / scales + 0.0, values)  # no negative zero
     pattern = delimiter.join(["%s%d.%09d", *(f"%.{places}f" for places in decimals)]) + "\n"
     return "".join(
         pattern % ("-" * (stamp < 0), *divmod(abs(stamp), NS_PER_S), *row)
