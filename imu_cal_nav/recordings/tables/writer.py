@@ -2,6 +2,7 @@
 
 import gzip
 import os
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -17,6 +18,7 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
 COMPILE_FROM_CELLS = 200_000
 
 _PIECE_ROWS = 2048  # their text stays in the processor's cache
+_MOST_WAITING = 4  # chunks; they differ in size, so with one the producer would often stand idle
 _FLUSH_BYTES = 1 << 23
 _EXACT = 2.0**51  # below it, a double tells halves apart, so rounding to a whole number holds
 
@@ -45,15 +47,17 @@ def write_rows(
     count = 0
     with output_file(path) as file, ThreadPoolExecutor(1) as writer:
         sink = _Sink(file, places, delimiter)
-        pending = writer.submit(file.write, f"{header}\n".encode())
+        waiting = deque([writer.submit(file.write, f"{header}\n".encode())])
         for stamp_ns, values in chunks:
             count += len(stamp_ns)
             if compiled is None and count * len(places) >= COMPILE_FROM_CELLS:
                 from imu_cal_nav.recordings.tables.formatter import compiled_rows as compiled
             copies = stamp_ns.copy(), values.copy()  # the producer may fill its arrays again
-            pending.result()
-            pending = writer.submit(sink.write, *copies, compiled)
-        pending.result()
+            waiting.append(writer.submit(sink.write, *copies, compiled))
+            if len(waiting) > _MOST_WAITING:
+                waiting.popleft().result()
+        for write in waiting:
+            write.result()
     return count
 
 
