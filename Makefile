@@ -18,6 +18,7 @@ interfaces: dev
 
 # Once, rather than in each test process.
 kernels: dev
+	$(BIN)/python -m compileall -q imu_cal_nav
 	$(BIN)/python -c 'import imu_cal_nav; imu_cal_nav.Navigator().warm_up()'
 
 lint: dev
