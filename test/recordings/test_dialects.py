@@ -356,3 +356,11 @@ def test_a_device_that_begins_late_is_found_and_a_flag_is_none(read):
     with pytest.raises(InputError, match="left, right"):
         read(text * 8 + text.replace("left", "right"))
     assert_resting(read(timed("t,led", lambda n: f"{n / 100},{n % 2}")).imu())
+
+
+def test_nuls_and_colours_in_serial_output_cost_no_sample(tmp_path):
+    line = "ax: 0 g ay: 0 g az: 1 g gx: 0 dps gy: 0 dps gz: 90 dps"
+    lines = [f"\0{line}\0", f"\x1b[32m{line}\x1b[0m", *[line] * 8]
+    (tmp_path / "serial.txt").write_text("\n".join(lines) + "\n")
+    imu = open_recording(tmp_path / "serial.txt", ReadOptions(rate=10)).imu()
+    assert imu.gyro[:, 2] == pytest.approx([np.pi / 2] * 10)

@@ -20,7 +20,7 @@ from imu_cal_nav.recordings.tables.names import recognise
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
 _STAMP = re.compile(r'\s*"?\[?(\d\d:\d\d:\d\d[.,:]\d{3})(?:\]|\s*-?>)\s?')
-_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|\x00")  # colours, and the NULs of a port that opens
 _HEAD_LINES = 400
 _MANY = 0.1  # of the lines; a sample may take several, with empty ones between
 _PAUSE_S, _PAUSE_STEPS = 1.0, 3  # a pause is longer than both: seconds, and usual steps
@@ -46,7 +46,7 @@ def read_serial_output(path: Path, start: str, request: Request) -> TextTable:
 
 
 def _parts(line: str) -> tuple[str, str]:
-    line = _COLOUR.sub("", line) if "\x1b" in line else line
+    line = _INVISIBLE.sub("", line) if "\x1b" in line or "\0" in line else line
     match = _STAMP.match(line)
     return (match[1], line[match.end() :]) if match else ("", line)
 
