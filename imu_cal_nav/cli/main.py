@@ -75,7 +75,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)
     spell_out_missing_characters()
     words = list(sys.argv[1:] if argv is None else argv)
-    args = _parser(words[0] if words else None).parse_args(words)
+    chosen = words[0] if words else None
+    if chosen in ("node", "run"):
+        # The live filter uses little of its large arrays. In huge pages all of them would be
+        # resident, which is over 100 MB more. numpy reads this as it loads, too.
+        os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
+    args = _parser(chosen).parse_args(words)
     try:
         return int(args.run(args))
     except ImuCalNavError as error:

@@ -17,7 +17,7 @@ def add_ros_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def prepare_ros(args: argparse.Namespace) -> list[str]:
-    """Check that ROS is installed, and return the arguments for `nodes.process.Process`."""
+    """Check that ROS is installed, and return the arguments for a `Process`."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # as Ctrl-C, also while importing
     require("rclpy", "without a sourced ROS 2, this command", "imu_cal_nav[ros]")
     return ["--ros-args", *args.ros_args]
