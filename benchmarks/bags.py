@@ -57,7 +57,8 @@ def make_bag(path: Path, seconds: float, rate: float, storage: str, images_hz: f
 
 def ours(path: Path) -> tuple[int, float]:
     """Return the number of samples and the sum of one axis, to show that both read the same."""
-    parts = [(len(c), c.accel[:, 2].sum()) for c in open_recording(path).imu_chunks()]
+    chunks = open_recording(path, aids=False).imu_chunks()  # the peer reads only Imu too
+    parts = [(len(chunk), chunk.accel[:, 2].sum()) for chunk in chunks]
     return sum(count for count, _ in parts), float(sum(total for _, total in parts))
 
 
