@@ -1,30 +1,22 @@
 """The node behind `calibrate --live --method magnetometer`. It keeps all that comes in a table."""
 
-import math
-import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import Imu, MagneticField
 
 from imu_cal_nav.calibration.magnetometer.guide import MagnetometerGuide
-from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import MagneticSeries
-from imu_cal_nav.core.settings import Settings
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
 from imu_cal_nav.nodes.common.process import Process
-from imu_cal_nav.nodes.common.runtime import BaseNode
-from imu_cal_nav.nodes.tools.guided import GIVE_UP_S, WRITE_PERIOD_S
+from imu_cal_nav.nodes.tools.guiding import GuidingNode, naming
 
 _HEADER = "t [ns],gx,gy,gz,ax,ay,az,mx,my,mz\n"
 
 
-class GuidedMagnetometerNode(BaseNode[Settings]):
-    """Stops its process when the guide is satisfied or the readings end. The IMU is optional."""
-
-    NAME = "guided_calibration"
+class GuidedMagnetometerNode(GuidingNode):
+    """The IMU is optional."""
 
     def __init__(
         self,
@@ -35,24 +27,27 @@ class GuidedMagnetometerNode(BaseNode[Settings]):
         guide: MagnetometerGuide,
         say: Callable[[str], None],
     ) -> None:
-        super().__init__(process)
-        self._path, self._guide, self._say = path, guide, say
+        super().__init__(process, path, guide, say)
         self._readings: list[tuple[int, tuple[float, ...]]] = []
-        self._heard_at = math.inf
-        try:
+        with naming(field_topic, imu_topic):
             self.input = self.subscribe(MagneticField, field_topic, self._on_field, required=True)
             self.subscribe(Imu, imu_topic, self._on_imu)
-        except (InvalidTopicNameException, RuntimeError) as error:
-            raise InputError(f"{field_topic} or {imu_topic} is not a topic's name") from error
         self._file = path.open("x", encoding="ascii")
         self._file.write(_HEADER)
-        self.every(WRITE_PERIOD_S, self._advance)
+
+    def store(self) -> MagneticSeries | None:
+        """Flush the table."""
+        self._file.flush()
+        readings, self._readings = self._readings, []
+        if not readings:
+            return None
+        stamps, fields = map(np.array, zip(*readings, strict=True))
+        return MagneticSeries(stamps, fields)
 
     def close(self) -> None:
-        """Write what is left. A file with no reading is removed."""
+        """Write what is left."""
         self._file.close()
-        if not self.input.count:
-            self._path.unlink()
+        super().close()
 
     def _on_field(self, message: MagneticField) -> None:
         stamp_ns, field = stamp_ns_of(message) or self.now_ns(), xyz(message.magnetic_field)
@@ -63,17 +58,3 @@ class GuidedMagnetometerNode(BaseNode[Settings]):
         values = *xyz(message.angular_velocity), *xyz(message.linear_acceleration)
         stamp_ns = stamp_ns_of(message) or self.now_ns()
         self._file.write(f"{stamp_ns},{','.join(map(str, values))},,,\n")
-
-    def _advance(self) -> None:
-        self._file.flush()
-        if self._readings:
-            stamps, fields = map(np.array, zip(*self._readings, strict=True))
-            self._readings, self._heard_at = [], time.monotonic()
-            for line in self._guide.add(MagneticSeries(stamps, fields)):
-                self._say(line)
-        elif time.monotonic() - self._heard_at > GIVE_UP_S:
-            self._heard_at = math.inf
-            self._say(f"{self.input.topic} has ended; calibrating from what came.")
-            self.process.stop()
-        if self._guide.done:
-            self.process.stop()
