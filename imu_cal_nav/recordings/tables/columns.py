@@ -27,6 +27,7 @@ class Columns:
 
     def __init__(self, table: Table, request: Request) -> None:
         self.table, self.request = table, request
+        self.unusable = ""  # why an aid's columns were passed over
         self.names = self._chosen_names()
         self._columns = [recognise(name, request.aids) for name in self.names]
         if all(self.indices(axis) for axis in "xyz"):
@@ -66,6 +67,7 @@ class Columns:
         except InputError as error:
             if sensor in ("imu", "fix") or self.request.options.topic(sensor):
                 raise
+            self.unusable = str(error).removeprefix(f"{self.table.place}: ")
             self.request.note(f"{error}; until then they are not used")
             return None
 

@@ -57,7 +57,7 @@ def is_value(cell: str) -> bool:
     return numbers.is_number(cell) or dates.is_moment(cell)
 
 
-def find_layout(lines: list[str], place: str) -> Layout:
+def find_layout(lines: list[str], place: str, with_aids: bool = False) -> Layout:
     """Work out the layout, or say why the text is no table."""
     if any(len(line) > MAX_COLUMNS < max(map(line.count, ";\t,|")) for line in lines):
         raise InputError(f"{place}: a line has over the limit of {MAX_COLUMNS:,} columns")
@@ -69,14 +69,14 @@ def find_layout(lines: list[str], place: str) -> Layout:
         raise InputError(f"{place}: the file {cause}")
     # Tabs that only align the columns are read as blanks.
     layouts = [
-        _with_header(lines, delimiter, width, place)
+        _with_header(lines, delimiter, width, place, with_aids)
         for delimiter, (score, width) in trials.items()
         if score == best or (delimiter == SPACE and trials["\t"][0] == best and score > 0)
     ]
     found = [layout for layout in layouts if isinstance(layout, Layout)]
     if found and found[0].names is None and found[0].delimiter == SPACE and trials["\t"][0]:
         # Blanks within a cell, as in a date, can outscore the tabs that the header agrees with.
-        by_tabs = _with_header(lines, "\t", trials["\t"][1], place)
+        by_tabs = _with_header(lines, "\t", trials["\t"][1], place, with_aids)
         if isinstance(by_tabs, Layout) and by_tabs.names:
             return by_tabs
     if found:
@@ -103,7 +103,9 @@ def _trial(rows: list[str], delimiter: str) -> tuple[float, int]:
     return max(sum(values.values()) / lines_seen - handicap, 0), width
 
 
-def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> Layout | str:
+def _with_header(
+    lines: list[str], delimiter: str, width: int, place: str, with_aids: bool
+) -> Layout | str:
     """Return the layout for this delimiter, or what speaks against it."""
     header_at, names, known = -1, [""], 1
     data_at, run, cells_seen = None, 0, 0
@@ -126,7 +128,7 @@ def _with_header(lines: list[str], delimiter: str, width: int, place: str) -> La
             fits = len(_trimmed(found)) <= width <= len(found) + 1
             if not fits and (mark != delimiter or len(found) > 2 * width + 20):
                 continue
-            count = sum(recognise(name) is not None for name in found)
+            count = sum(recognise(name, with_aids) is not None for name in found)
             # A sentence in a title may mention columns; it is no header unless it has their number.
             if (count > known and (fits or (mark == delimiter and 2 * count > len(found)))) or (
                 count == known > 1 and fits and mark == delimiter and data_at is None

@@ -31,6 +31,7 @@ def read_table(table: Table, request: Request) -> Source:
         ", …" * (table.width > _NAMES_SHOWN)
     )
     source.lacks = f"none of its columns ({shown}) is a known sensor; see --columns"
+    source.lacks = columns.unusable or source.lacks
     if columns.indices("mx"):
         source.lacks = "only a magnetometer, which calibrate --method magnetometer takes"
     if columns.indices("lat"):

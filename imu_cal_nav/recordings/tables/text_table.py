@@ -60,7 +60,7 @@ class TextTable:
         self.path, self._request = path, request
         start = b"".join(itertools.islice(line_blocks(path, []), 2))
         lines = _lines(b"\n".join(start.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]))
-        self.layout = layout or find_layout(lines, self.place)
+        self.layout = layout or find_layout(lines, self.place, request.aids)
         self.names, self.width = self.layout.names, self.layout.width
         self.titles = lines[: self.layout.first_row]
         self._failed: set[int] = set()  # the lines with a spreadsheet's errors
