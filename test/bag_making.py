@@ -1,5 +1,7 @@
 """Bags written by rosbags' own serialiser and writers, to check the readers against."""
 
+from pathlib import Path
+
 import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -10,6 +12,9 @@ ROS1.register(
     get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage")
 )
 ROS2.register(get_types_from_msg("int32 gear", "vendor_msgs/msg/Status"))
+for _store, _package in ((ROS2, "gps_msgs"), (ROS1, "gps_common")):
+    for _file in Path(__file__).with_name("interfaces").glob("gps_msgs/msg/*.msg"):
+        _store.register(get_types_from_msg(_file.read_text(), f"{_package}/msg/{_file.stem}"))
 START = 1_700_000_000_000_000_001
 LATE_NS = 5_000_000
 
@@ -24,6 +29,8 @@ def build(store, msgtype, values, prefix=""):
         elif node.name == "ARRAY":
             (_, (kind, _)), length = details
             fields[name] = np.array(values.get(path, np.zeros(length)), kind)
+        elif node.name == "SEQUENCE" and details[0][0].name == "BASE":
+            fields[name] = np.array(values.get(path, []), details[0][1][0])
         elif node.name == "SEQUENCE":
             fields[name] = [build(store, details[0][1], item) for item in values[path]]
         else:

@@ -28,6 +28,7 @@ DEPENDENCIES = {
     "rtcm_msgs": ["std_msgs"],
     "mavros_msgs": ["std_msgs"],
     "px4_msgs": ["std_msgs"],
+    "gps_msgs": ["std_msgs"],
 }
 CMAKE_LISTS = """\
 cmake_minimum_required(VERSION 3.20)

@@ -103,10 +103,10 @@ class Channel:
 
 
 def on_common_stamps(
-    recording: Recording, channels: Sequence[Channel]
+    recording: Recording, channels: Sequence[Channel], suffix: str = ""
 ) -> tuple[Series, Mapping[Channel, tuple[Floats, Floats]]] | None:
     """Return the first of these channels that a recording has, and all at its stamps."""
-    found = {item: series for item in channels if (series := recording.series(item.name))}
+    found = {c: series for c in channels if (series := recording.series(c.name + suffix))}
     if not found:
         return None
     lead = next(iter(found.values()))

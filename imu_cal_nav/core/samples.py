@@ -219,6 +219,7 @@ class Recording:
     imu_count_hint: int | None = None  # for progress only
     # The other aids, such as wheel_yaw_rate, and further instances, such as wheel_speed_2.
     measurements: Mapping[str, Any] = field(default_factory=dict)
+    second_imu_chunks: Callable[[], Iterator[ImuSeries]] | None = None
 
     def series(self, name: str) -> Any:
         """Return an aid's readings by the name of their field or key, or None."""

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ _OVERLAP_NS = NS_PER_S // 10  # parts of one stream may share this much
 
 def assemble(sources: list[Source], request: Request, one_triad: bool) -> Recording:
     """Return the recording. Its first chunk is read here, so that most faults show at once."""
+    sources, second = _without_second_imu(sources) if request.aids else (sources, None)
     imu = _imu(sources, request, one_triad)
     thermometers = [source.temperature for source in sources if source.temperature]
     if thermometers:
@@ -47,6 +49,7 @@ def assemble(sources: list[Source], request: Request, one_triad: bool) -> Record
         static_transforms=tuple(item for source in sources for item in source.static_transforms),
         notes=request.notes,
         imu_count_hint=imu.count_hint,
+        second_imu_chunks=streams.in_si(second, request).chunks if second else None,
     ).with_series(aids)
 
 
@@ -62,6 +65,32 @@ def runs(sources: list[Source]) -> list[list[Source]]:
 
 def _triads(sources: list[Source]) -> set[str]:
     return {triad for source in sources for stream in source.imu for triad in stream.triads}
+
+
+def _without_second_imu(sources: list[Source]) -> tuple[list[Source], ImuStream | None]:
+    """imu_2.csv is a second IMU if it covers the time of another, else a later part."""
+    every = [stream for source in sources for stream in source.imu]
+    for source in sources:
+        for stream in source.imu:
+            others = [other for other in every if other is not stream and "gyro" in other.triads]
+            if not others or "gyro" not in stream.triads:
+                continue
+            by_file = len(source.imu) == 1 and _is_named(2, source)
+            if stream.named_second or (by_file and any(_overlap(stream, o) for o in others)):
+                rest = replace(source, imu=[other for other in source.imu if other is not stream])
+                kept = [rest if each is source else each for each in sources]
+                return [each for each in kept if each is not rest or rest.imu or rest.aids], stream
+    return sources, None
+
+
+def _overlap(one: ImuStream, other: ImuStream) -> bool:
+    starts = [next((int(c.stamp_ns[0]) for c in each.chunks()), 0) for each in (one, other)]
+    earlier = one if starts[0] < starts[1] else other
+    return any(chunk.stamp_ns[-1] > max(starts) + _OVERLAP_NS for chunk in earlier.chunks())
+
+
+def _is_named(number: int, source: Source) -> bool:
+    return Path(source.name).name.partition(".")[0].endswith(f"_{number}")
 
 
 def _imu(sources: list[Source], request: Request, one_triad: bool) -> ImuStream:
@@ -117,7 +146,7 @@ def _aids(sources: list[Source], request: Request) -> dict[str, Any]:
 
 def _is_device(number: int, source: Source, holders: list[Source], name: str) -> bool:
     """gnss_2.csv is a second receiver if it covers the time of another file, else a later part."""
-    if not Path(source.name).name.partition(".")[0].endswith(f"_{number}"):
+    if not _is_named(number, source):
         return False
     own = source.aids[name].stamp_ns
     others = (other.aids[name].stamp_ns for other in holders if other is not source)

@@ -45,6 +45,7 @@ class ImuStream:
     triads: tuple[str, ...] = TRIADS
     count_hint: int | None = None
     factors: dict[str, Floats] = field(default_factory=dict)  # to SI by triad, if the file says
+    named_second: bool = False  # among a bag's topics: another IMU, unless it is the other triad
 
     @classmethod
     def of(cls, name: str, imu: ImuSeries) -> "ImuStream":

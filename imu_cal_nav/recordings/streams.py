@@ -136,7 +136,7 @@ def in_sequence(streams: list[ImuStream]) -> ImuStream:
             if last is not None and starts[id(stream)] < last - NS_PER_S // 10:
                 raise InputError(
                     f"{previous} and {stream.name} both hold {' and '.join(stream.triads)} samples "
-                    "of the same time; give the files of one run"
+                    "of the same time; give the files of one run, and end a second IMU's name in _2"
                 )
             for chunk in stream.chunks():
                 last, previous = int(chunk.stamp_ns[-1]), stream.name

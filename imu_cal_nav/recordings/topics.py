@@ -59,6 +59,9 @@ def choose_topic(
     sensors = [name for name in sensors if not _holds(_NOT_A_SENSOR, name)]
     if sensor == "imu":  # a smoothed stream is still the IMU's, if there is no other
         sensors = sensors or [name for name in candidates if not _holds(rule.excluded, name)]
+    # gps/fix_2 beside gps/fix is a further device, not a rival.
+    firsts = {name for name in sensors if f"/{name}".endswith(f"/{rule.name}")}
+    sensors = [name for name in sensors if re.sub(r"_\d$", "", name) not in firsts - {name}]
     fitting = [
         name
         for name in sensors

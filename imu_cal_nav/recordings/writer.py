@@ -20,7 +20,7 @@ from imu_cal_nav.core.samples import (
     Trajectory,
     VelocitySeries,
 )
-from imu_cal_nav.recordings.channels import declared_topics
+from imu_cal_nav.recordings.channels import channels_of, declared_topics, device_suffixes
 from imu_cal_nav.recordings.options import TRAJECTORY_FORMATS
 from imu_cal_nav.recordings.source import unknown
 from imu_cal_nav.recordings.tables.writer import write_rows
@@ -123,18 +123,27 @@ def write_tables(folder: str | Path, recording: Recording) -> list[Path]:
         raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
     written = [Path(folder, "imu.csv")]
     write_imu(written[0], recording.imu_chunks())
-    if recording.fixes is not None:
-        written.append(Path(folder, "gnss.csv"))
-        write_gnss(written[-1], recording.fixes, recording.gnss_velocity)
-    for topic, channels in declared_topics().items():
-        if found := on_common_stamps(recording, [item for item in channels if item.columns]):
+    if recording.second_imu_chunks:
+        written.append(Path(folder, "imu_2.csv"))
+        write_imu(written[-1], recording.second_imu_chunks())
+    for suffix in device_suffixes(recording, channels_of("fix")):
+        if (fixes := recording.series(f"fixes{suffix}") if suffix else recording.fixes) is not None:
+            written.append(Path(folder, f"gnss{suffix}.csv"))
+            write_gnss(written[-1], fixes, recording.series(f"gnss_velocity{suffix}"))
+    devices = [
+        (topic, [item for item in channels if item.columns], suffix)
+        for topic, channels in declared_topics().items()
+        for suffix in device_suffixes(recording, channels)
+    ]
+    for topic, tabled, suffix in devices:
+        if found := on_common_stamps(recording, tabled, suffix):
             table = {}
             for channel, (values, std) in found[1].items():
                 for index, column in enumerate(channel.columns):
                     table[column.name] = values[:, index] / column.to_si
                     if column.std:
                         table[column.std] = std[:, index] / column.to_si
-            written.append(Path(folder, f"{topic.option}.csv"))
+            written.append(Path(folder, f"{topic.option}{suffix}.csv"))
             rows = found[0].stamp_ns, np.column_stack(list(table.values()))
             _write_table(written[-1], list(table), [rows])
     return written

@@ -109,6 +109,7 @@ def in_memory(recording: Recording) -> Recording:
     if not sum(map(len, chunks)):
         raise InputError(f"{recording.name}: there are no IMU samples")
     imu = concatenate(chunks)
+    recording = replace(recording, second_imu_chunks=None)  # trials judge the first IMU
     return replace(recording, imu_chunks=(imu,).__iter__, imu_count_hint=len(imu))
 
 

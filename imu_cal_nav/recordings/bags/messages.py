@@ -8,11 +8,15 @@ import numpy as np
 from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.samples import (
     NS_PER_S,
+    FixSeries,
     Floats,
     ImuSeries,
     ScalarSeries,
     Series,
+    VelocitySeries,
 )
+from imu_cal_nav.recordings import gps_fix
+from imu_cal_nav.recordings.bags.gps_fixes import DecodedGpsFixes
 from imu_cal_nav.recordings.bags.layouts import Decoded
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
 from imu_cal_nav.recordings.channels import channels_of
@@ -36,7 +40,8 @@ class Messages:
 
     def __init__(self, batch: Batch, topic: Topic) -> None:
         self.msgtype = topic.msgtype
-        self._decoded = Decoded(batch, topic)
+        kind = DecodedGpsFixes if topic.msgtype in gps_fix.GPS_FIX_TYPES else Decoded
+        self._decoded = kind(batch, topic)
         self.arrival_ns = self.stamp_ns = self._decoded.arrival_ns
         self.unstamped = False
         if self._decoded.has("header.stamp.sec"):
@@ -82,11 +87,21 @@ def series_of(sensor: str, messages: Messages) -> dict[str, Any]:
     if sensor == "temperature":
         std = std_from_variance(messages["variance"])
         return {sensor: messages.as_series(ScalarSeries, messages["temperature"], std)}
+    if messages.msgtype in gps_fix.GPS_FIX_TYPES:
+        return _of_gps_fixes(sensor, messages)
     return {
         channel.name: messages.as_series(channel.series.of, *layout.read(messages.__getitem__))
         for channel in channels_of(sensor)
         if (layout := channel.message(messages.msgtype))
     }
+
+
+def _of_gps_fixes(sensor: str, m: Messages) -> dict[str, Any]:
+    if sensor == "fix":
+        return {"fixes": m.as_series(FixSeries.of, *gps_fix.FIX.read(m.__getitem__))}
+    velocity, std = gps_fix.VELOCITY.read(m.__getitem__)
+    series = m.as_series(VelocitySeries.of, velocity, std)
+    return {"gnss_velocity": series[np.isfinite(velocity[:, 0])]}
 
 
 def _imu(m: Messages) -> Series:

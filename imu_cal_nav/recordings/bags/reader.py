@@ -1,7 +1,9 @@
 """Read the sensors of a bag."""
 
+import itertools
 from collections import Counter
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,12 +19,15 @@ from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
 from imu_cal_nav.recordings.bags.messages import Messages, series_of, types_of
 from imu_cal_nav.recordings.bags.storage import Batch, Topic, uncompressed
 from imu_cal_nav.recordings.channels import declared_topics
+from imu_cal_nav.recordings.gps_fix import GPS_FIX_TYPES
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source, Thinner
+from imu_cal_nav.recordings.streams import with_temperature
 from imu_cal_nav.recordings.topics import choose_topic, named_topic, topic_of
 
 _STANDARD_PACKAGES = (
     *("sensor_msgs/", "geometry_msgs/", "nav_msgs/", "std_msgs/", "tf2_msgs/", "rosgraph_msgs/"),
     *("rcl_interfaces/", "diagnostic_msgs/", "visualization_msgs/", "rosbag2_interfaces/"),
+    *GPS_FIX_TYPES,
 )
 _BATCH_MESSAGES = 8192  # enough to spread the cost of a batch, few enough to stay in the cache
 _TOPICS_SHOWN = 8
@@ -40,18 +45,27 @@ def read_bag(path: Path, request: Request) -> Source:
     for sensor in wanted:
         beside = chosen.get(topic_of(sensor).beside)
         chosen[sensor] = bag.choose(sensor, beside.name if beside else "")
+    fix = chosen.get("fix")
+    if fix and fix.msgtype in GPS_FIX_TYPES and not request.options.velocity_topic:
+        chosen["velocity"] = chosen["velocity"] or fix
     series, transforms = bag.read_whole({s: t for s in wanted if (t := chosen[s])}, request.aids)
-    for sensor in wanted[1:]:
-        for number, topic in enumerate(bag.further_topics(sensor), start=2):
+    second_imu = bag.further_topics("imu", chosen["imu"]) if len(imu_topics) == 1 else []
+    for sensor in wanted:
+        for number, topic in enumerate(bag.further_topics(sensor, chosen[sensor]), start=2):
             found = bag.read_whole({sensor: topic}, with_transforms=False)[0]
             series |= {f"{name}_{number}": part for name, part in found.items()}
+    imus = [bag.imu_stream(topic) for topic in (*imu_topics, *second_imu * request.aids)]
+    if len(imus) > 1:
+        imus[-1] = replace(imus[-1], named_second=True)
+    if (temperature := series.pop("temperature_2", None)) and len(imus) > 1:
+        imus[-1] = with_temperature(imus[-1], temperature)
     if (wheel := series.get("wheel_speed")) and not wheel.value.any():
         request.note(f"{path}: the wheel speed is zero throughout and is not used")
         del series["wheel_speed"]
     names = {topic.name for topic in bag.counts}
     return Source(
         str(path),
-        [bag.imu_stream(topic) for topic in imu_topics],
+        imus,
         {name: found for name, found in series.items() if name != "temperature"},
         series.get("temperature"),
         transforms,
@@ -77,14 +91,17 @@ class _Bag:
         name = choose_topic(sensor, candidates, self._place, self._request, beside)
         return None if name is None else candidates[name]
 
-    def further_topics(self, sensor: str) -> list[Topic]:
-        """Return the topics that the user named after the first, with commas."""
+    def further_topics(self, sensor: str, first: Topic | None) -> list[Topic]:
+        """Return those that the user named after the first, or else those that the node reads."""
         candidates, wanted = self._candidates(sensor), self._request.options.topic(sensor) or ""
         names = wanted.split(",")[1:] if candidates else []
+        if first and not wanted and f"/{first.name}".endswith(f"/{topic_of(sensor).name}"):
+            numbered = (f"{first.name}_{number}" for number in itertools.count(2))
+            names = list(itertools.takewhile(candidates.__contains__, numbered))
         return [candidates[named_topic(name, sensor, candidates, self._place)] for name in names]
 
     def imu_topics(self) -> list[Topic]:
-        """Return the IMU's topic, or the two of a camera that sends each triad by itself."""
+        """Return the IMU's topic, or two: of a camera's triads, or of IMUs that the user named."""
         candidates, wanted = self._candidates("imu"), self._request.options.imu_topic
         if wanted and "," in wanted:
             names = [named_topic(n, "imu", candidates, self._place) for n in wanted.split(",")]
@@ -151,11 +168,13 @@ class _Bag:
         return series, tuple(transforms.values())
 
     def _candidates(self, sensor: str) -> dict[str, Topic]:
-        return {
-            topic.name: topic
-            for topic in self.counts
-            if topic.msgtype in types_of(sensor) and topic.encoding in ("cdr", "ros1")
-        }
+        readable = [topic for topic in self.counts if topic.encoding in ("cdr", "ros1")]
+        found = {topic.name: topic for topic in readable if topic.msgtype in types_of(sensor)}
+        # Drivers send GPSFix beside NavSatFix, so it is a candidate only alone or by name.
+        named = self._request.options.topic(sensor)
+        if (sensor == "fix" and not found) or (named and sensor in ("fix", "velocity")):
+            found |= {topic.name: topic for topic in readable if topic.msgtype in GPS_FIX_TYPES}
+        return found
 
     def _batches(self, topics: Collection[Topic]) -> Iterator[tuple[Topic, Batch]]:
         pending: dict[Topic, list[Batch]] = {}

@@ -10,10 +10,18 @@ import numpy as np
 from imu_cal_nav.core.channels import Topic, on_common_stamps
 from imu_cal_nav.core.errors import InputError, require
 from imu_cal_nav.core.files import atomic_path
-from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, Series, Trajectory
+from imu_cal_nav.core.samples import (
+    NS_PER_S,
+    Floats,
+    ImuSeries,
+    Recording,
+    Series,
+    Trajectory,
+    concatenate,
+)
 from imu_cal_nav.recordings.bags import messages as types
 from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, encode, typestore
-from imu_cal_nav.recordings.channels import channels_of, declared_topics
+from imu_cal_nav.recordings.channels import channels_of, declared_topics, device_suffixes
 from imu_cal_nav.recordings.poses import LocalPoses
 
 _STORAGES = {".mcap": "MCAP", ".db3": "SQLITE3"}
@@ -43,7 +51,10 @@ class Part(NamedTuple):
 
 def write_recording_bag(path: Path, recording: Recording) -> None:
     """Write every sensor of a recording on the topics that the nodes use."""
-    aids = [_in_order(part) for topic in declared_topics() if (part := aid_part(recording, topic))]
+    parts = aid_parts(recording)
+    if recording.second_imu_chunks:
+        parts += _imu_parts(concatenate(list(recording.second_imu_chunks())), "_2")
+    aids = [_in_order(part) for part in parts if len(part.series)]
     with _bag(path) as bag:
         for index, chunk in enumerate(filter(len, recording.imu_chunks())):
             if index == 0 and recording.static_transforms:
@@ -59,16 +70,25 @@ def write_recording_bag(path: Path, recording: Recording) -> None:
         bag.write(aids)
 
 
-def aid_part(recording: Recording, topic: Topic) -> Part | None:
-    """Return what a recording has for one device's topic, in the type that is written."""
-    if not (found := on_common_stamps(recording, declared_topics()[topic])):
+def aid_parts(recording: Recording) -> list[Part]:
+    """Return what a recording has for each device's topic, in the type that is written."""
+    return [
+        part
+        for topic, channels in declared_topics().items()
+        for suffix in device_suffixes(recording, channels)
+        if (part := _aid_part(recording, topic, suffix))
+    ]
+
+
+def _aid_part(recording: Recording, topic: Topic, suffix: str) -> Part | None:
+    if not (found := on_common_stamps(recording, declared_topics()[topic], suffix)):
         return None
     lead, readings = found
     fields: dict[str, Any] = {}
     for channel, (values, std) in readings.items():
         fields |= channel.messages[0].fields(values, std)
     full_type = next(iter(readings)).messages[0].full_type
-    return Part(f"/{topic.name}", full_type, lead, topic.frame, fields)
+    return Part(f"/{topic.name}{suffix}", full_type, lead, topic.frame + suffix, fields)
 
 
 def _in_order(part: Part) -> Part:
@@ -225,7 +245,7 @@ def _optional(chunk: Trajectory, name: str) -> Floats:
     return chunk.column(name) if name in chunk.columns else np.full(len(chunk), np.nan)
 
 
-def _imu_parts(imu: ImuSeries) -> Iterator[Part]:
+def _imu_parts(imu: ImuSeries, suffix: str = "") -> Iterator[Part]:
     quat = np.full((len(imu), 4), np.nan) if imu.quat_wxyz is None else imu.quat_wxyz
     fields: dict[str, Any] = {}
     for path, values, axes in (
@@ -237,9 +257,11 @@ def _imu_parts(imu: ImuSeries) -> Iterator[Part]:
         neutral = [float(axis == "w") for axis in axes]
         fields |= _axes(path, np.where(absent, neutral, values), axes)
         fields[f"{path}_covariance"] = np.where(absent & (np.arange(9) == 0), -1.0, 0.0)
-    yield Part("/imu/data_raw", types.IMU, imu, "imu_link", fields)
+    yield Part(f"/imu/data_raw{suffix}", types.IMU, imu, f"imu_link{suffix}", fields)
     if imu.temperature is not None:
         changed = np.diff(imu.temperature, prepend=np.nan) != 0
         warm = imu[changed & np.isfinite(imu.temperature)]
         fields = {"temperature": warm.temperature}
-        yield Part("/imu/temperature", types.TEMPERATURE, warm, "imu_link", fields)
+        yield Part(
+            f"/imu/temperature{suffix}", types.TEMPERATURE, warm, f"imu_link{suffix}", fields
+        )
