@@ -63,7 +63,7 @@ setup(
         "PyWavelets",
     ],
     extras_require={
-        "ros": [name + ROS_WHEELS for name in ROS],
+        "ros": [*(name + ROS_WHEELS for name in ROS), "pyproj"],
         "devices": DEVICES,
         "logs": LOGS,
         "cluster": CLUSTER,

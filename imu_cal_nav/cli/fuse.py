@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.fusion_options import add_fusion_arguments, fusion_inputs
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--odom-output", metavar="FILE", help="a table of base_link in odom, which needs no GNSS"
     )
+    parser.add_argument("--second-profile", metavar="FILE", help="as --profile, for a second IMU")
     add_json_argument(parser)
     add_recording_arguments(parser)
 
@@ -44,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fuse, write, and say how it went."""
     from imu_cal_nav.navigation.offline.replay import fuse
+    from imu_cal_nav.profile.file import load_profile
     from imu_cal_nav.recordings.reader import open_recording
     from imu_cal_nav.recordings.spool import Spool
     from imu_cal_nav.recordings.writer import write_trajectory
@@ -51,11 +54,14 @@ def run(args: argparse.Namespace) -> int:
     if not (args.output or args.odom_output):
         raise InputError("give -o for the trajectory, or --odom-output for odom alone")
     outputs = [args.output, args.report, args.odom_output]
-    check_outputs(outputs, [*args.recording, args.profile, args.params], bags=True)
+    inputs = [*args.recording, args.profile, args.params, args.second_profile]
+    check_outputs(outputs, inputs, bags=True)
     settings, profile = fusion_inputs(args)
     gyro_alone = settings.imu_acceleration == "none"
     recording = open_recording(args.recording, read_options(args), one_triad=gyro_alone)
-    fusion = fuse(recording, settings, profile, args.smooth)
+    second = args.second_profile or getattr(settings, "imu_2_profile", "")
+    second_profile = load_profile(Path(second).expanduser()) if second else None
+    fusion = fuse(recording, settings, profile, args.smooth, second_profile)
     report = None
     if args.report:
         from imu_cal_nav.evaluation.reports.fuse import FuseReport

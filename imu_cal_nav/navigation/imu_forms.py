@@ -12,15 +12,19 @@ from imu_cal_nav.navigation.settings import FusionSettings
 _WHEELS_HOLD_S = 0.5  # after which their last change says nothing of the acceleration
 
 
+def mounting_matrix(settings: FusionSettings) -> Floats:
+    """Return rot_bs, of an upright IMU if the mounting is not set."""
+    from scipy.spatial.transform import Rotation  # slow to load, and seldom needed
+
+    return Rotation.from_euler("xyz", settings.imu_rpy_deg or (0, 0, 0), degrees=True).as_matrix()
+
+
 class ImuForm:
     """A gyro alone is taken to ride level ground, with the acceleration that the wheels show."""
 
     def __init__(self, settings: FusionSettings) -> None:
         self._gyro_alone = settings.imu_acceleration == "none"
-        from scipy.spatial.transform import Rotation  # slow to load, and seldom needed
-
-        mounting = Rotation.from_euler("xyz", settings.imu_rpy_deg or (0, 0, 0), degrees=True)
-        self._rot_bs = mounting.as_matrix()
+        self._rot_bs = mounting_matrix(settings)
         self._quat = np.full((1, 4), np.nan)
         self._wheel_ns, self._speed, self._speeding_up = 0, 0.0, 0.0
 

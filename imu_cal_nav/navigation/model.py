@@ -48,9 +48,12 @@ class Model:
 
 
 def build_model(
-    settings: FusionSettings, profile: Profile | None, sources: Sequence[Source]
+    settings: FusionSettings,
+    profile: Profile | None,
+    sources: Sequence[Source],
+    least_bias_states: int = 0,
 ) -> Model:
-    """Build the model for a run that uses these sources."""
+    """Build the model for a run that uses these sources, with room for another IMU's biases."""
     bench = tuple(map(_completed, profile.noise)) if profile else ()
     noise_models = bench or (UNKNOWN_MEMS,)
     biases = build_bias_model(noise_models)
@@ -60,7 +63,7 @@ def build_model(
     _set_vehicle(constants[0]["vehicle"], layout, settings)
     _set_tuning(constants[0]["tuning"], settings, bool(bench))
     states = StateLayout(layout)
-    _add_imu_states(states, noise_models[0], biases, settings)
+    _add_imu_states(states, noise_models[0], biases, settings, least_bias_states)
     plans = plan_sources(sources, settings, profile, blank["own"], states)
     covariance = states.finish()
     rows = slice(CORE_STATES, CORE_STATES + len(biases.axis))
@@ -113,14 +116,14 @@ def _set_tuning(tuning: Record, settings: FusionSettings, from_bench: bool) -> N
 
 
 def _add_imu_states(
-    states: StateLayout, noise: NoiseModel, biases: BiasModel, settings: FusionSettings
+    states: StateLayout, noise: NoiseModel, biases: BiasModel, settings: FusionSettings, room: int
 ) -> None:
     axes = (*noise.gyro, *noise.accel)
     scale = np.array([axis.scale_error for axis in axes])
     states.add(np.sqrt(np.square([axis.turn_on_bias for axis in axes]) + biases.constant_variance))
     states.add(scale)
     count = len(biases.axis)
-    states.add(np.zeros(count), shared="bias_process")
+    states.add(np.zeros(max(count, room)), shared="bias_process")
     states.record["bias_states"] = count
     states.record["bias_axis"][:count] = biases.axis
     states.record["bias_weight"][:count] = biases.weight

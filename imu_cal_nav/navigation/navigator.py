@@ -21,7 +21,7 @@ from imu_cal_nav.navigation.frames import local_frames
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.imu_forms import form_of
 from imu_cal_nav.navigation.memory import NOW, allocate
-from imu_cal_nav.navigation.model import build_model
+from imu_cal_nav.navigation.model import Model, build_model
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Status, read_status
 from imu_cal_nav.navigation.timing.gnss_clock import GnssClock
@@ -65,7 +65,7 @@ class Navigator:
         for index, source in enumerate(self._sources):
             if not source.aid.assumption:
                 self._readers.setdefault(source.input, []).append(index)
-        self._memory = allocate(build_model(self.settings, profile, self._sources), logged=False)
+        self._memory = allocate(self._build_model(profile), logged=False)
         self._memory.run["keeps_odom"] = True
         self._odoms, self._outputs = self._memory.run["odom"], self._memory.moments["output"][NOW:]
         self._checks = Checks(self._memory, self._sources, self.settings)
@@ -199,20 +199,27 @@ class Navigator:
         of_clock, self._clock.warnings = self._clock.warnings, []
         return of_clock + self._checks.new_warnings()
 
+    def _build_model(self, profile: Profile | None) -> Model:
+        return build_model(self.settings, profile, self._sources)
+
     def _advance(
         self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float
     ) -> Floats | None:
         """As `add_imu`, but with a row in mode WAITING before the first fix."""
-        self._stamps[0] = self._imu_ns = stamp_ns
         self._reading[:] = (*gyro, *accel, temperature)
         if self._form:
             self._form.mend_sample(stamp_ns, self._reading)
+        return self._step(stamp_ns)
+
+    def _step(self, stamp_ns: int) -> Floats | None:
+        """Give the engine the reading that has been filled in."""
+        self._stamps[0] = self._imu_ns = stamp_ns
         _, taken, written, jumped_back = self._feed(*self._arguments())
         if taken:
             self._waiting = self._nothing
         if jumped_back:
             engine.forget(self._memory, jumped_back=True)
-            return self._advance(stamp_ns, gyro, accel, temperature)
+            return self._step(stamp_ns)
         if self._hint and written:
             self._give_hint(stamp_ns, *self._hint)
         return self._estimate if written else None

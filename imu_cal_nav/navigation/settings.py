@@ -3,16 +3,22 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import Settings, setting
 from imu_cal_nav.navigation.aids.catalogue import AIDS, TOPICS
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 VEHICLES = tuple(VEHICLE_PRIORS)
+_IMU_FORMS = "with_gravity", "without_gravity", "none"
 Triple = tuple[float, float, float]
 
 
 def _place(description: str) -> Any:
     return setting(float, None, description, unit="m", low=-100.0, high=100.0, length=3)
+
+
+def _angles(description: str) -> Any:
+    return setting(float, None, description, unit="°", low=-360.0, high=360.0, length=3)
 
 
 def _factor(description: str) -> Any:
@@ -29,22 +35,16 @@ class _EngineSettings(Settings):
         "Motion model. car is any wheeled vehicle that does not slide sideways; free assumes none.",
         choices=VEHICLES,
     )
-    imu_rpy_deg: Triple | None = setting(
-        float,
-        None,
+    imu_rpy_deg: Triple | None = _angles(
         "Roll, pitch and yaw of the IMU in base_link, as in a URDF. Not set: from /tf_static, "
-        "else upright, or the nearest right angle if gravity shows otherwise.",
-        unit="°",
-        low=-360.0,
-        high=360.0,
-        length=3,
+        "else upright, or the nearest right angle if gravity shows otherwise."
     )
     imu_acceleration: str = setting(
         str,
         "with_gravity",
         "What the IMU's driver gives. Gravity is put back by the IMU's own orientation. none is a "
         "gyro alone, which needs wheels and takes the ground to be level.",
-        choices=("with_gravity", "without_gravity", "none"),
+        choices=_IMU_FORMS,
     )
     imu_position: Triple | None = _place("The IMU in base_link. Not set: from /tf_static, else 0.")
     antenna_position: Triple | None = _place(
@@ -117,10 +117,30 @@ class _EngineSettings(Settings):
         str,
         (),
         "One entry for each further device of a kind. The second wheel odometry is read from "
-        "wheel/odometry_2, and shown as wheel_speed_2.",
-        choices=tuple(topic.option for topic in TOPICS),
+        "wheel/odometry_2, and shown as wheel_speed_2. A second imu, on imu/data_raw_2, stands by.",
+        choices=(*(topic.option for topic in TOPICS), "imu"),
         length=0,
     )
+    imu_2_rpy_deg: Triple | None = _angles(
+        "As imu_rpy_deg, for the second IMU. Not set: from /tf_static."
+    )
+    imu_2_position: Triple | None = _place("The second IMU in base_link. Not set: from /tf_static.")
+    imu_2_acceleration: str = setting(
+        str, "with_gravity", "As imu_acceleration, for the second IMU.", choices=_IMU_FORMS
+    )
+    imu_timeout: float = setting(
+        float,
+        0.15,
+        "For how long an IMU may be silent before the other takes over.",
+        unit="s",
+        low=0.02,
+        high=2.0,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.extra_sources.count("imu") > 1:
+            raise InputError("extra_sources: at most two IMUs are used")
 
 
 if TYPE_CHECKING:

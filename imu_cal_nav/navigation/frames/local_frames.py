@@ -22,6 +22,7 @@ from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.map_frame import Datum, project
 from imu_cal_nav.navigation.frames.odom import LEAST_VARIANCE, YAW_DRIFT
 from imu_cal_nav.navigation.frames.poses import IDENTITY, about_up, chain, put_pose, quat_of, yaw_of
+from imu_cal_nav.navigation.live.plain import plain
 from imu_cal_nav.navigation.records import Record
 
 # Within the values of an Odometry.
@@ -55,9 +56,12 @@ class LocalFrames:
         self._datum = datum
         self._state[_DATUM:_ANCHOR] = datum
 
-    def describe(self, estimate: Floats, outputs: Record, odoms: Record) -> None:
+    def describe(
+        self, estimate: Floats, outputs: Record, odoms: Record, compiled: bool = True
+    ) -> None:
         """Fill `in_map` and `in_odom`, from a row and arrays of one OUTPUT and one ODOM."""
-        placed = _describe(self._state, estimate, outputs, odoms, self.in_map, self.in_odom)
+        describe = _describe if compiled else plain(_describe)
+        placed = describe(self._state, estimate, outputs, odoms, self.in_map, self.in_odom)
         self.has_map_pose = placed and self._datum is not None
 
     def yaw_from_east(self, map_yaw: float, x: float, y: float) -> float:

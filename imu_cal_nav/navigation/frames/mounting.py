@@ -30,13 +30,17 @@ def with_transforms(
     fix_frame: str,
     base_frame: str = "base_link",
     other_fix_frames: Sequence[str] = (),
+    second_imu_frame: str = "",
 ) -> SettingsT:
     """Fill in the mounting and places that are not set, where transforms lead to their frames."""
     transforms = tuple(transforms)
     found: dict[str, tuple[float, ...]] = {}
-    if imu := pose_in(base_frame, imu_frame, transforms):
-        roll, pitch, yaw = map(math.degrees, rpy_from_quat(imu[1]))
-        found.update(imu_position=imu[0], imu_rpy_deg=(roll, pitch, yaw))
+    # Two IMUs that name one frame have drivers that were never told where they sit.
+    second = {"imu_2": second_imu_frame} if second_imu_frame != imu_frame else {}
+    for name, frame in ({"imu": imu_frame} | second).items():
+        if imu := pose_in(base_frame, frame, transforms):
+            found[f"{name}_position"] = imu[0]
+            found[f"{name}_rpy_deg"] = tuple(map(math.degrees, rpy_from_quat(imu[1])))
     if antenna := pose_in(base_frame, fix_frame, transforms):
         found.update(antenna_position=antenna[0])
     others = [pose_in(base_frame, frame, transforms) for frame in other_fix_frames]
@@ -63,8 +67,8 @@ def pose_in(base: str, frame: str, transforms: Iterable[StaticTransform]) -> Pos
     base_root, (base_position, base_quat) = _from_root(base, by_child)
     if root != base_root or frame == base:
         return None
-    to_base = inverse(base_quat)
-    return rotate(to_base, subtract(position, base_position)), multiply(to_base, quat)
+    to_base, offset = inverse(base_quat), subtract(position, base_position)
+    return rotate(to_base, offset), multiply(to_base, quat)
 
 
 def _from_root(frame: str, by_child: dict[str, StaticTransform]) -> tuple[str, Pose]:

@@ -20,10 +20,10 @@ _CORE = {
     "gyro_scale": states.GYRO_SCALE,
     "accel_scale": states.ACCEL_SCALE,
 }
-_OF_THE_IMU = (*_CORE, "gyro_coupling", "accel_coupling")
+OF_THE_IMU = (*_CORE, "gyro_coupling", "accel_coupling")
 # The states of these aids belong to the vehicle. Those of the others belong to a day or a place.
 _LASTING_AIDS = ("wheel_speed", "wheel_yaw_rate", "wheel_side_speed", "odometry", "no_sideslip")
-_LASTING_BLOCKS = (*_OF_THE_IMU, "lever_arm", "delay", "pivot")
+_LASTING_BLOCKS = (*OF_THE_IMU, "lever_arm", "delay", "pivot")
 
 
 class Block(NamedTuple):
@@ -108,7 +108,7 @@ def _starts(memory: Memory, sources: Sequence[Source]) -> Iterator[tuple[str, in
 
 def _basis(name: str, in_body: bool, settings: FusionSettings, profile: Profile | None) -> str:
     corrected: object = settings.vehicle
-    if name in _OF_THE_IMU:
+    if name in OF_THE_IMU:
         triads = profile.calibration.triads() if profile and profile.calibration else {}
         corrected = [
             (key, item.matrix.tolist(), item.bias.tolist()) for key, item in triads.items()

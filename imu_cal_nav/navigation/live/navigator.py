@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,13 +18,14 @@ from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.poses import yaw_of
 from imu_cal_nav.navigation.integrity.alignment import HYPOTHESIS_STD
 from imu_cal_nav.navigation.live import overrides
-from imu_cal_nav.navigation.live.learnt import Blocks, Learnt
+from imu_cal_nav.navigation.live.learnt import Block, Blocks, Learnt
 from imu_cal_nav.navigation.live.overrides import Pose
-from imu_cal_nav.navigation.live.plain import plain
 from imu_cal_nav.navigation.memory import NOW
-from imu_cal_nav.navigation.navigator import Navigator, Numbers
+from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.profile.model import Profile
+
+NavigatorT = TypeVar("NavigatorT", bound="NodeNavigator")
 
 # Of a state's first variance: biases change with a power cycle, and scales with load and tyres.
 _RESTART_DOUBT = 0.1
@@ -38,11 +40,16 @@ class NodeNavigator(Navigator):
     Orders wait while the filter settles, as it starts anew in each of its first ticks.
     """
 
-    describe = Navigator._describe
+    advance, describe = Navigator._advance, Navigator._describe
 
-    def __init__(self, settings: FusionSettings, profile: Profile | None) -> None:
+    def __init__(
+        self,
+        settings: FusionSettings,
+        profile: Profile | None,
+        second_profile: Profile | None = None,
+    ) -> None:
+        self._profiles = profile, second_profile
         super().__init__(settings, profile)
-        self._profile = profile
         self._blocks = Blocks(self._memory, self._sources, settings, profile)
         self._orders: list[Callable[[NodeNavigator], None]] = []
         self._resumed = Learnt({})
@@ -72,20 +79,10 @@ class NodeNavigator(Navigator):
         """Whether the filter has had its first ticks."""
         return bool(self._memory.timeline[0]["intake"]["ticks"] > SETTLE_TICKS)
 
-    def advance(
-        self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float
-    ) -> Floats | None:
-        """As `add_imu`, but with a row in mode WAITING before the first fix."""
-        if self._orders:
-            self._obey()
-        if self._heading and self.settled and self._memory.moments[NOW]["alignment"]["placed"]:
-            overrides.set_heading(self._memory, *self._heading)
-            self._heading = None
-        row = self._advance(stamp_ns, gyro, accel, temperature)
-        if self._first_odom and row is not None:
-            odom, pose, self._first_odom = self._odoms[0], self._first_odom, ()
-            odom["position"], odom["quat"], row[est.ODOM_POSE :] = pose[:3], pose[3:], pose
-        return row
+    @property
+    def knows_velocity(self) -> bool:
+        """Whether odom follows the vehicle's travel."""
+        return self.settled and bool(self._outputs[0]["velocity_known"])
 
     def set_datum(self, datum: Datum) -> None:
         """Say where the map of the poses is on the Earth."""
@@ -132,9 +129,27 @@ class NodeNavigator(Navigator):
         """Go on in odom from x, y, z and a quaternion's w, x, y, z."""
         self._first_odom = pose
 
-    def successor(self, settings: FusionSettings) -> "NodeNavigator":
+    def start_with_gyro_bias(self, bias: Floats, std: float) -> None:
+        """Begin with what was just measured. Call this before the first sample."""
+        basis = self._blocks.read()["gyro_bias"].basis
+        self._blocks.start_from({"gyro_bias": Block(tuple(bias), (std,) * 3, basis)}, 0.0)
+
+    def drop_awaited_pose(self) -> bool:
+        """Forget a pose that was set or resumed before the first sample. Say if there was one."""
+        takes_up = [o for o in self._orders if getattr(o, "func", None) is NodeNavigator._take_up]
+        had_one = bool(self._resumed.pose or self._heading or len(self._orders) > len(takes_up))
+        self._resumed, self._heading = replace(self._resumed, pose=None), None
+        self._orders = [partial(NodeNavigator._take_up, learnt=self._resumed) for _ in takes_up]
+        return had_one
+
+    def take_odom(self, odom: Any) -> None:
+        """Go on from the pose and the drift in another's ODOM record, of a moment ago."""
+        for name in ("position", "quat", "drift_cov", "drift_by_cause", "blind_s", "stamp_ns"):
+            self._odoms[0][name] = odom[name]
+
+    def successor(self: NavigatorT, settings: FusionSettings) -> NavigatorT:
         """Return a filter for another mounting, which goes on from this one."""
-        other = NodeNavigator(settings, self._profile)
+        other = type(self)(settings, *self._profiles)
         other._odoms[0], other._heading = self._odoms[0], self._heading
         other._first_odom = self._first_odom
         other._orders, other._resumed = self._orders, self._resumed
@@ -144,7 +159,6 @@ class NodeNavigator(Navigator):
             other.resume(self.learnt(_BLIND_S), doubt=0.0)
         if self._datum:
             other.set_datum(self._datum)
-        other.warm_up()
         return other
 
     def reset(self) -> None:
@@ -157,6 +171,18 @@ class NodeNavigator(Navigator):
         """Also say if a resumed pose was given up."""
         notes, self._notes = self._notes, []
         return notes + super().take_warnings()
+
+    def _step(self, stamp_ns: int) -> Floats | None:
+        if self._orders:
+            self._obey()
+        if self._heading and self.settled and self._memory.moments[NOW]["alignment"]["placed"]:
+            overrides.set_heading(self._memory, *self._heading)
+            self._heading = None
+        row = super()._step(stamp_ns)
+        if self._first_odom and row is not None:
+            odom, pose, self._first_odom = self._odoms[0], self._first_odom, ()
+            odom["position"], odom["quat"], row[est.ODOM_POSE :] = pose[:3], pose[3:], pose
+        return row
 
     def _order(self, order: Callable[["NodeNavigator"], None]) -> None:
         self._orders.append(order)
@@ -209,7 +235,7 @@ class NodeNavigator(Navigator):
         lat, lon, alt = row[: est.VELOCITY_N].tolist()
         speed = float(np.linalg.norm(row[est.VELOCITY_N : est.QUAT_NB]))
         std = math.sqrt(max(row[est.POSITION_COV], row[est.POSITION_COV + 4], 0.0))
-        yaw = float(plain(yaw_of)(tuple(row[est.QUAT_NB : est.RATE_B])))
+        yaw = float(yaw_of(tuple(row[est.QUAT_NB : est.RATE_B])))
         yaw_std = math.sqrt(max(row[est.ATTITUDE_COV + 8], 0.0))
         return Pose(
             (lat, lon, alt),

@@ -16,7 +16,6 @@ from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_a
 from imu_cal_nav.navigation.inertial.states import POSITION
 from imu_cal_nav.navigation.integrity.alignment import HYPOTHESIS_STD
 from imu_cal_nav.navigation.integrity.heading_check import forget_pairs
-from imu_cal_nav.navigation.live.plain import plain
 from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.records import Record
 
@@ -38,7 +37,7 @@ def present_row(memory: Memory) -> Floats:
     """Return the estimate of the likeliest hypothesis as it is now."""
     row, layout = np.zeros(est.WIDTH), memory.constants[0]["layout"]
     ins, output = memory.members[NOW, 0]["ins"], memory.moments[NOW]["output"]
-    plain(est.write_estimate)(ins, output, layout, 0.0, 0, row)
+    est.write_estimate(ins, output, layout, 0.0, 0, row)
     return row
 
 
@@ -47,9 +46,9 @@ def set_heading(memory: Memory, yaw: float, std: float) -> None:
     member, cov = _keep_the_likeliest(memory)
     ins, scene, alignment = member["ins"], member["scene"], memory.moments[NOW]["alignment"]
     with_velocity = bool(scene["speed_measured"] or not scene["aided"])
-    plain(open_yaw)(ins, cov, min(std, HYPOTHESIS_STD) ** 2, with_velocity)
-    _turn(ins, cov, yaw - plain(yaw_of)(plain(attitude)(ins)), with_velocity)
-    plain(forget_pairs)(member["heading_check"])
+    open_yaw(ins, cov, min(std, HYPOTHESIS_STD) ** 2, with_velocity)
+    _turn(ins, cov, yaw - yaw_of(attitude(ins)), with_velocity)
+    forget_pairs(member["heading_check"])
     # The fixes hold the antenna in place, so the IMU swings about it.
     lever = np.sum(np.square(memory.constants[0]["layout"]["lever_arm_b"]))
     member["errors"]["pending_variance"][POSITION : POSITION + 2] += 2 * lever * scene["aided"]
@@ -64,15 +63,15 @@ def set_position(memory: Memory, place: Vector, std: float) -> None:
     row = present_row(memory)  # base_link is not where the IMU is
     _move(memory, member, 2 * ins["place"] - [*np.radians(row[: est.ALT]), row[est.ALT]])
     for axis, axis_std in enumerate((std, std, _HEIGHT_STD)):
-        plain(set_variance)(cov, POSITION + axis, axis_std**2)
+        set_variance(cov, POSITION + axis, axis_std**2)
     memory.moments[NOW]["alignment"]["placed"] = True
 
 
 def set_mounting(memory: Memory, quat_bs: tuple[float, ...]) -> None:
     """Take the way that the IMU was found to face, unless gravity shows that it has been turned."""
     current = memory.members[NOW, 0]["ins"]["quat_bs"]
-    turn = plain(multiply)(quat_bs, plain(inverse)(tuple(current)))
-    if plain(rotate)(turn, (0.0, 0.0, 1.0))[2] > _SAME_UP:
+    turn = multiply(quat_bs, inverse(tuple(current)))
+    if rotate(turn, (0.0, 0.0, 1.0))[2] > _SAME_UP:
         _keep_the_likeliest(memory)[0]["ins"]["quat_bs"] = quat_bs
         memory.moments[NOW]["alignment"]["mounting_tried"] = True
 
@@ -113,10 +112,10 @@ def _keep_the_likeliest(memory: Memory) -> tuple[Record, Floats]:
 
 
 def _turn(ins: Record, cov: Floats, angle: float, with_velocity: bool) -> None:
-    plain(turn_about_up)(ins, cov, math.remainder(angle, math.tau), with_velocity)
-    ins["force_n"] = plain(rotate)(tuple(ins["quat_ns"]), tuple(ins["force_s"]))
+    turn_about_up(ins, cov, math.remainder(angle, math.tau), with_velocity)
+    ins["force_n"] = rotate(tuple(ins["quat_ns"]), tuple(ins["force_s"]))
 
 
 def _move(memory: Memory, member: Record, place: Floats) -> None:
     member["ins"]["place"], member["scene"]["rest_height"] = place, place[2]
-    plain(locate)(member["ins"], memory.constants[0]["layout"])
+    locate(member["ins"], memory.constants[0]["layout"])

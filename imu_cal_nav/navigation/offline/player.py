@@ -16,6 +16,8 @@ from imu_cal_nav.core.samples import (
 from imu_cal_nav.navigation import engine, estimate
 from imu_cal_nav.navigation.memory import Memory
 from imu_cal_nav.navigation.offline.schedule import Schedule
+from imu_cal_nav.navigation.standby.handover import Handover
+from imu_cal_nav.navigation.standby.spells import Spell
 from imu_cal_nav.navigation.timing.intake import READING_WIDTH, TEMPERATURE
 
 _BEGINNING = np.iinfo(np.int64).min
@@ -28,6 +30,7 @@ class Player:
     memory: Memory
     lap: int = 0
     known_ns: int = _BEGINNING  # everything known by then has been handed over
+    handover: Handover | None = None
 
     def play_all(
         self, chunks: Iterable[ImuSeries], schedule: Schedule
@@ -40,6 +43,11 @@ class Player:
         self, imu: ImuSeries, schedule: Schedule, pause_each_tick: bool = False
     ) -> Iterator[tuple[Stamps, Floats]]:
         """Yield stamps and estimates whenever the engine pauses; there may be none of them."""
+        if self.handover and isinstance(imu, Spell):
+            # The smoother plays spells out of order, so the model is not left from the last.
+            self.handover.install(1 - imu.imu_index if imu.switch else imu.imu_index)
+            if imu.switch:
+                self.handover.switch(imu.switch)
         stamps = np.array(imu.stamp_ns, np.int64)
         readings = np.empty((len(imu), READING_WIDTH))
         readings[:, :3], readings[:, 3:6] = imu.gyro, imu.accel

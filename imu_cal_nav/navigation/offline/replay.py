@@ -1,7 +1,7 @@
 """Fuses a whole recording, in bounded memory."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -18,7 +18,7 @@ from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.checks import Checks, acceleration_fault
 from imu_cal_nav.navigation.frames.map_frame import NOMINAL_DATUM
 from imu_cal_nav.navigation.frames.mounting import with_transforms
-from imu_cal_nav.navigation.imu_forms import form_of
+from imu_cal_nav.navigation.imu_forms import ImuForm, form_of
 from imu_cal_nav.navigation.memory import Memory, allocate
 from imu_cal_nav.navigation.model import build_model
 from imu_cal_nav.navigation.offline.player import Player, as_odom, as_trajectory
@@ -26,6 +26,10 @@ from imu_cal_nav.navigation.offline.schedule import Schedule, sources_of, with_d
 from imu_cal_nav.navigation.offline.smoother import Smoother
 from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.navigation.standby.handover import Handover
+from imu_cal_nav.navigation.standby.pair import ImuPair
+from imu_cal_nav.navigation.standby.selector import FIRST
+from imu_cal_nav.navigation.standby.spells import spells
 from imu_cal_nav.navigation.status import Status, read_status
 from imu_cal_nav.navigation.timing.gnss_clock import on_imu_clock
 from imu_cal_nav.profile.model import Profile
@@ -43,9 +47,15 @@ class FusionRun:
     notes: list[str]
 
     def __init__(
-        self, recording: Recording, settings: FusionSettings, profile: Profile | None, smooth: bool
+        self,
+        recording: Recording,
+        settings: FusionSettings,
+        profile: Profile | None,
+        smooth: bool,
+        second_profile: Profile | None = None,
     ) -> None:
         self._recording, self._profile, self._smooth = recording, profile, smooth
+        self._second_profile = second_profile
         self.settings, self.notes = settings, []
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the run
 
@@ -71,8 +81,10 @@ class FusionRun:
 
     def pieces(self, with_odom: bool) -> Iterator[tuple[Trajectory | None, Trajectory | None]]:
         """Yield pieces of the trajectory and of odom, from one run. odom is never smoothed."""
-        recording, samples = self._recording, self._samples()
-        first = next(samples, None)
+        recording = self._recording
+        samples = _calibrated(recording.imu_chunks(), self._profile)
+        seconds = _calibrated((recording.second_imu_chunks or tuple)(), self._second_profile)
+        first, second = next(samples, None), next(seconds, None)
         if first is None:
             raise InputError(f"{recording.name}: there are no IMU samples")
         frames = (
@@ -82,7 +94,13 @@ class FusionRun:
         )
         settings = with_devices_of(recording, self.settings)
         others = [series.frame_id for series in recording.further(FIXES.name)]
-        self.settings = with_transforms(settings, recording.static_transforms, *frames, others)
+        self.settings = with_transforms(
+            settings,
+            recording.static_transforms,
+            *frames,
+            others,
+            second.frame_id if second else "",
+        )
         form, self.settings = form_of(self.settings)
         recording, self.notes = on_imu_clock(recording, self.settings, first)
         recording = self._with_usable_poses(self._with_corrected_field(recording))
@@ -90,7 +108,12 @@ class FusionRun:
         delay = self.settings.gnss_delay + max(self.settings.gnss_velocity_delay, 0.0)
         waits = not self._smooth and delay > 0
         timing = self.settings if waits else replace(self.settings, max_latency=0.0)
-        model = build_model(timing, self._profile, sources_of(recording, self.settings))
+        sources, profiles = (
+            sources_of(recording, self.settings),
+            (self._profile, self._second_profile),
+        )
+        pair = ImuPair(timing, profiles, sources) if second else None
+        model = pair.models[FIRST] if pair else build_model(timing, self._profile, sources)
         schedule = Schedule(recording, model, timing.max_latency)
         player = Player(allocate(model, logged=True))
         player.memory.run["keeps_odom"] = with_odom
@@ -98,9 +121,12 @@ class FusionRun:
         self.__dict__.pop("aid_log", None)
 
         smoother, rows = Smoother(player, schedule) if self._smooth else None, 0
-        samples = chain([first], samples)
-        if form:
-            samples = (form.mend(chunk, recording.wheel_speed) for chunk in samples)
+        samples = _mended(chain([first], samples), form, recording)
+        if pair and second:
+            player.handover = Handover(player.memory, pair.models)
+            seconds = _mended(chain([second], seconds), pair.second_form, recording)
+            by_arrival = first.arrival_ns is not None and second.arrival_ns is not None
+            samples = spells(pair, (samples, seconds), by_arrival, self.notes)
         forward = smoother.forward(samples) if smoother else player.play_all(samples, schedule)
         for stamp_ns, estimates in forward:
             self._after_pause(player.memory)
@@ -122,13 +148,6 @@ class FusionRun:
         """Every measurement that was queued, with its outcome, as `MEASUREMENT`."""
         self._log.seek(0)
         return np.frombuffer(self._log.read(), MEASUREMENT)
-
-    def _samples(self) -> Iterator[ImuSeries]:
-        calibration = self._profile.calibration if self._profile else None
-        for chunk in self._recording.imu_chunks():
-            for start in range(0, len(chunk), _CHUNK_ROWS):
-                part = chunk[start : start + _CHUNK_ROWS]
-                yield calibration.correct(part) if calibration else part
 
     def _with_corrected_field(self, recording: Recording) -> Recording:
         series, model = recording.magnetic_field, self._profile and self._profile.magnetometer
@@ -201,11 +220,26 @@ class FusionRun:
             )
 
 
+def _calibrated(chunks: Iterable[ImuSeries], profile: Profile | None) -> Iterator[ImuSeries]:
+    calibration = profile.calibration if profile else None
+    for chunk in chunks:
+        for start in range(0, len(chunk), _CHUNK_ROWS):
+            part = chunk[start : start + _CHUNK_ROWS]
+            yield calibration.correct(part) if calibration else part
+
+
+def _mended(
+    chunks: Iterator[ImuSeries], form: ImuForm | None, recording: Recording
+) -> Iterator[ImuSeries]:
+    return (form.mend(chunk, recording.wheel_speed) for chunk in chunks) if form else chunks
+
+
 def fuse(
     recording: Recording,
     settings: FusionSettings | None = None,
     profile: Profile | None = None,
     smooth: bool = False,
+    second_profile: Profile | None = None,
 ) -> FusionRun:
     """Fuse a recording, with the profile's calibration applied. `smooth` also uses the future."""
-    return FusionRun(recording, settings or FusionSettings(), profile, smooth)
+    return FusionRun(recording, settings or FusionSettings(), profile, smooth, second_profile)

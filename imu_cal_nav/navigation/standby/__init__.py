@@ -1,0 +1,1 @@
+"""A second IMU that stands by, and takes over between two samples while the first is silent."""
