@@ -29,6 +29,9 @@
     # To keep what is learnt, and the heading, across restarts:
     # state_file: ~/.ros/fusion_state.json
 
+    # To add the transform map → utm:
+    # utm_frame: utm
+
     # Without a datum the first fix is the map's origin. Fix it to reuse a map or waypoints.
     # datum: [48.137154, 11.576124, 0.0]  # latitude, longitude, yaw of the x axis from east
     # datum_altitude: 565.0

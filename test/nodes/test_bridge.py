@@ -89,6 +89,17 @@ def test_a_gx2_is_asked_to_send_and_a_wrong_baud_rate_is_named(ros, cable):
     ros.wait_until(complains, "the complaint")
 
 
+def test_a_further_device_gets_topics_and_a_frame_of_its_own(ros, cable):
+    cable.plug()
+    ros.start("bridge", {"port": cable.path, "protocol": "mip", "topic_suffix": "_2"})
+    got = ros.collect(Imu, "imu/data_raw_2")
+    ros.settle()
+    wait_until_open(ros)
+    os.write(cable.device, frames.stream("mip", 20))
+    assert ros.wait_until(lambda: got)[0].header.frame_id == "imu_link_2"
+    assert ros.node.count_publishers("gps/fix_2") and not ros.node.count_publishers("gps/fix")
+
+
 def test_tcp_connects_again_and_publishes_fixes(ros):
     epochs = [
         frames.sentence(f"GPGGA,12000{k}.00,4807.038,N,01131.000,E,4,08,1.0,545.4,M,46.9,M,,")

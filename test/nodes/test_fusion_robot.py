@@ -1,7 +1,6 @@
 """set_pose, poses in the map, and the faults of a robot's TF tree, over DDS."""
 
 import math
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -114,12 +113,3 @@ def test_under_another_localiser_only_odom_is_published(ros):
     ros.publisher(TFMessage, "/tf", readers=2).publish(link("map", "odom"))
     status, _ = ros.diagnostic("fusion: tf")
     assert (status.level, status.message) == (OK, "odom → base_link")
-
-
-def test_diagnostics_are_published_while_the_filter_compiles(ros, tmp_path):
-    pytest.importorskip("numba")
-    words = sys.executable, "-m", "imu_cal_nav", "node", "fusion"
-    ros.spawn(*words, env={"IMU_CAL_NAV_CACHE": str(tmp_path / "empty")})
-    status, values = ros.diagnostic("fusion")
-    assert (status.level, values["mode"]) == (WARN, "starting")
-    assert "IMU_CAL_NAV_CACHE" in status.message

@@ -96,6 +96,18 @@ def test_air_takes_px4s_topics_through_the_bridge_in_place_of_mavros():
         commands("air", ROOT, {"autopilot": "ardupilot"})
 
 
+def test_topics_after_a_comma_are_further_devices(tmp_path):
+    (tmp_path / "robot.yaml").write_text("fusion: {ros__parameters: {extra_sources: [pose, fix]}}")
+    given = {"params_file": str(tmp_path / "robot.yaml"), "bag": "run.mcap"}
+    given |= {"fix_topic": "/a,/b,/c", "imu_topic": "imu/data_raw,/spare"}
+    run, play = commands("replay", ROOT, given)
+    rules = {"gps/fix:=/a", "gps/fix_2:=/b", "gps/fix_3:=/c", "imu/data_raw_2:=/spare"}
+    assert rules <= set(run) & set(play) and "--fix-topic=/a,/b,/c" in play
+    assert 'extra_sources:=["imu", "fix", "fix", "pose"]' in run
+    with pytest.raises(InputError, match="a comma goes between"):
+        commands("ground", ROOT, {"fix_topic": "/a,"})
+
+
 def test_imu_topic_feeds_the_first_node_of_the_chain():
     assert commands("ground", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_raw:=/x"
     assert commands("fusion", ROOT, {"imu_topic": "/x"})[0][-1] == "imu/data_calibrated:=/x"

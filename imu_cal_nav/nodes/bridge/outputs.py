@@ -23,14 +23,17 @@ class BridgeOutputs:
     """The bridge's publishers."""
 
     def __init__(self, node: BaseNode[Any], settings: BridgeSettings, usual_frame: str) -> None:
-        self.imu = node.imu_output("imu/data_raw")
-        self._temperature = node.output(Temperature, "imu/temperature")
-        self._magnetic = node.output(MagneticField, "imu/mag")
-        self._pressure = node.output(FluidPressure, "imu/pressure")
-        self._fix = node.output(NavSatFix, "gps/fix")
-        self._velocity = node.output(TwistWithCovarianceStamped, "gps/vel")
-        self._heading = node.output(QuaternionStamped, "gps/heading")
-        self._frame, self._gnss_frame = settings.frame_id or usual_frame, settings.gnss_frame_id
+        suffix = settings.topic_suffix
+        self.imu = node.imu_output(f"imu/data_raw{suffix}")
+        self._temperature = node.output(Temperature, f"imu/temperature{suffix}")
+        self._magnetic = node.output(MagneticField, f"imu/mag{suffix}")
+        self._pressure = node.output(FluidPressure, f"imu/pressure{suffix}")
+        self._fix = node.output(NavSatFix, f"gps/fix{suffix}")
+        self._velocity = node.output(TwistWithCovarianceStamped, f"gps/vel{suffix}")
+        self._heading = node.output(QuaternionStamped, f"gps/heading{suffix}")
+        self._frame = settings.frame_id or usual_frame + suffix
+        named = "gnss_frame_id" in settings.changed()
+        self._gnss_frame = settings.gnss_frame_id + ("" if named else suffix)
         self._covariances = diagonal(settings.gyro_std), diagonal(settings.accel_std)
         self._temperature_ns = -_TEMPERATURE_PERIOD_NS
 

@@ -1,7 +1,9 @@
 """The bridge node's parameters and topics."""
 
+import re
 from dataclasses import dataclass
 
+from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import setting
 from imu_cal_nav.nodes.graph import Interface
 from imu_cal_nav.protocols.settings import DeviceSettings
@@ -90,3 +92,13 @@ class BridgeSettings(DeviceSettings):
         low=1.0,
         high=1000.0,
     )
+    topic_suffix: str = setting(
+        str,
+        "",
+        "_2 for a second device of a kind. It ends the names of the topics and of unset frames.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not re.fullmatch(r"\w*", self.topic_suffix, re.ASCII):
+            raise InputError(f"topic_suffix must be such as _2, not {self.topic_suffix!r}")

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rclpy.node import Node
@@ -29,24 +29,29 @@ def type_name(message_type: Any) -> str:
 
 
 class Input:
-    """One subscription. Silence is a fault if it is `required`, or once it has delivered."""
+    """One subscription. Silence is a fault if it is `required`, or once it has delivered.
+
+    A topic cannot be read as two types at once. Of several, a publisher shows which it is; until
+    then it is read as the `usual` one, if there is such.
+    """
 
     def __init__(
         self,
         node: Node,
         process: Process,
-        message_type: Any,
         topic: str,
-        callback: Callable[[Any], None],
+        callbacks: Mapping[Any, Callable[[Any], None]],
         required: bool,
+        usual: Any = None,
     ) -> None:
         self.topic: str = node.resolve_topic_name(topic)
         self.count = 0
         self.silent = False  # as of the last check
         self.required, self.may_pause = required, False
-        self._node, self._type, self._name = node, message_type, topic
+        self._node, self._type, self._name = node, usual, topic
         self._process = process
-        self._callback = callback
+        self._callbacks = callbacks
+        self._subscription: Any = None
         self._delay_s = math.nan
         self._delay_due = True
         self._counted = 0
@@ -55,16 +60,50 @@ class Input:
     def connect(self) -> None:
         """Begin to receive, and to count silence."""
         self._checked_at = self._heard_at = time.monotonic()
+        self._type = self._published_type() or self._type
         self._subscribe()
 
+    def follow_publisher(self) -> str:
+        """Take up the type that is published. Return a complaint if none fits."""
+        if self.count or len(self._callbacks) == 1 or not self._node.count_publishers(self.topic):
+            return ""
+        if not (kind := self._published_type()):
+            found = ", ".join(self._published_types())
+            return found and f"{self.topic} is not used: it carries {found}, not {self._wanted()}"
+        if not self._subscription:
+            self._type = kind
+            try:
+                self._subscribe()
+            except RuntimeError:  # rclpy's own type is private
+                return f"{self.topic} is not used yet: this process also has it as another type"
+        elif kind is not self._type:  # the executor lets go of it before the next call
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
+        return ""
+
+    def _published_type(self) -> Any:
+        found = self._published_types() if len(self._callbacks) > 1 else ()
+        kinds = filter(None, (self._type, *self._callbacks))
+        return next((kind for kind in kinds if type_name(kind) in found), None)
+
     def _subscribe(self) -> None:
-        self._node.create_subscription(self._type, self._name, self._on_message, INPUT_QOS)
+        if self._type:
+            self._subscription = self._node.create_subscription(
+                self._type, self._name, self._on_message, INPUT_QOS
+            )
+
+    def _published_types(self) -> list[str]:
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        return sorted({info.topic_type for info in publishers})
+
+    def _wanted(self) -> str:
+        return " or ".join(map(type_name, self._callbacks))
 
     def _on_message(self, message: Any) -> None:
         self.count += 1
         if self._delay_due and hasattr(message, "header"):
             self._measure_delay(stamp_ns_of(message))
-        self._callback(message)
+        self._callbacks[self._type](message)
 
     def _measure_delay(self, stamp_ns: int) -> None:
         """Compare a stamp with the node's clock. Reading that is slow, so once per check."""
@@ -89,17 +128,17 @@ class Input:
     def _explain_silence(self) -> str:
         if self.count:
             return f"{self.topic} has gone silent: check its publisher"
-        wanted = type_name(self._type)
-        start = f"nothing received on {self.topic}"
-        found = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
-        if wanted in found:
+        wanted, names = self._wanted(), set(map(type_name, self._callbacks))
+        start, found = f"nothing received on {self.topic}", self._published_types()
+        if names.intersection(found):
             return f"{start}: its publisher is there but sends nothing"
         if found:
-            return f"{start}: it carries {', '.join(sorted(found))}, not {wanted}"
+            return f"{start}: it carries {', '.join(found)}, not {wanted}"
         nodes = self._process.nodes
         own = {publisher.topic_name for node in nodes for publisher in node.publishers}
+        own |= self._process.read_topics
         for topic, types in self._node.get_topic_names_and_types():
-            if wanted in types and topic not in own and self._node.count_publishers(topic):
+            if names & set(types) and topic not in own and self._node.count_publishers(topic):
                 return f"{start}: {topic} has the right type; to use it, -r {self._name}:={topic}"
         return f"{start}: start a publisher of {wanted}, or remap with -r {self._name}:=TOPIC"
 
@@ -114,7 +153,8 @@ class ImuInput(Input):
         topic: str,
         callback: Callable[[ImuSample], None],
     ) -> None:
-        super().__init__(node, process, Imu, topic, callback, required=True)
+        super().__init__(node, process, topic, {Imu: callback}, required=True)
+        self._callback = callback
         self._link = process.links.get(self.topic)
         if self._link:
             self._link.readers.append(self._on_sample)

@@ -18,7 +18,7 @@ from imu_cal_nav.core.errors import ImuCalNavError, InputError
 from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status, diagnostic_array
-from imu_cal_nav.nodes.common.inputs import ImuInput, Input, type_name
+from imu_cal_nav.nodes.common.inputs import ImuInput, Input
 from imu_cal_nav.nodes.common.outputs import ImuOutput, Output
 from imu_cal_nav.nodes.common.parameters import declare_settings, given_parameters
 from imu_cal_nav.nodes.common.process import Member, Process
@@ -48,7 +48,7 @@ class BaseNode(Member, Generic[SettingsT]):
         self._inputs: list[Input] = []
         self.pausing_topics: set[str] = set()  # their silence is no fault
         self._connected = False
-        self._undecided: dict[str, tuple[str, Mapping[Any, Callable[[Any], None]]]] = {}
+        self._type_poll: Any = None
         self._warned_at: dict[str, float] = {}
         # Timers follow the wall, so that a paused or absent /clock silences no warning.
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -65,7 +65,6 @@ class BaseNode(Member, Generic[SettingsT]):
 
     def connect(self) -> None:
         """Subscribe to the inputs."""
-        self._decide_types()
         self._connected = True
         for item in self._inputs:
             item.connect()
@@ -81,13 +80,21 @@ class BaseNode(Member, Generic[SettingsT]):
         self, message_type: Any, topic: str, callback: Callable[[Any], None], required: bool = False
     ) -> Input:
         """Receive ordinary messages."""
-        return self._watch(Input(self, self.process, message_type, topic, callback, required))
+        return self.subscribe_any(topic, {message_type: callback}, required)
 
-    def subscribe_any(self, topic: str, callbacks: Mapping[Any, Callable[[Any], None]]) -> None:
-        """Receive whichever of several types the topic turns out to carry."""
-        if not self._undecided:
-            self.every(_TYPE_POLL_S, self._decide_types)
-        self._undecided[self.resolve_topic_name(topic)] = topic, callbacks
+    def subscribe_any(
+        self,
+        topic: str,
+        callbacks: Mapping[Any, Callable[[Any], None]],
+        required: bool = False,
+        usual: Any = None,
+    ) -> Input:
+        """Receive whichever of several types the topic turns out to carry, as `Input` says."""
+        if len(callbacks) == 1:
+            (usual,) = callbacks
+        elif not self._type_poll:
+            self._type_poll = self.every(_TYPE_POLL_S, self._follow_publishers)
+        return self._watch(Input(self, self.process, topic, callbacks, required, usual))
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""
@@ -173,20 +180,10 @@ class BaseNode(Member, Generic[SettingsT]):
             item.connect()
         return item
 
-    def _decide_types(self) -> None:
-        """One topic cannot be read as two types, so wait for a publisher to show which."""
-        for topic, (name, callbacks) in list(self._undecided.items()):
-            if not self.count_publishers(topic):
-                continue
-            found = {info.topic_type for info in self.get_publishers_info_by_topic(topic)}
-            if fitting := [kind for kind in callbacks if type_name(kind) in found]:
-                del self._undecided[topic]
-                self.subscribe(fitting[0], name, callbacks[fitting[0]])
-            elif found:
-                wanted = " or ".join(map(type_name, callbacks))
-                self.warn(
-                    f"{topic} is not used: it carries {', '.join(sorted(found))}, not {wanted}"
-                )
+    def _follow_publishers(self) -> None:
+        for item in self._inputs:
+            if complaint := item.follow_publisher():
+                self.warn(complaint)
 
     def _on_parameters(self, parameters: list[Any]) -> SetParametersResult:
         changes = {item.name: item.value for item in parameters if item.name in self.CHANGEABLE}

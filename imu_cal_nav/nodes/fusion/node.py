@@ -2,13 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from sensor_msgs.msg import NavSatFix, Temperature
+from sensor_msgs.msg import Temperature
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
@@ -19,26 +16,37 @@ from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.mounting import with_transforms
 from imu_cal_nav.navigation.live.navigator import NodeNavigator
+from imu_cal_nav.navigation.live.stand_in import StandIn
+from imu_cal_nav.navigation.live.two_imus import TwoImuNavigator
+from imu_cal_nav.navigation.standby.selector import FIRST, SECOND
 from imu_cal_nav.nodes.common.cdr import ImuSample
-from imu_cal_nav.nodes.common.diagnostics import Status
-from imu_cal_nav.nodes.common.messages import stamp_ns_of
+from imu_cal_nav.nodes.common.diagnostics import WARN, Status
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
-from imu_cal_nav.nodes.fusion.aids import AidInputs, read_message, stds_of, yaw_of_message
+from imu_cal_nav.nodes.fusion.aids import AidInputs, Reading
+from imu_cal_nav.nodes.fusion.compiling import Compiler, is_compiled
 from imu_cal_nav.nodes.fusion.datum import DatumKeeper
 from imu_cal_nav.nodes.fusion.health import Health
 from imu_cal_nav.nodes.fusion.outputs import EstimateOutputs, Throttle
 from imu_cal_nav.nodes.fusion.resuming import StateKeeper
+from imu_cal_nav.nodes.fusion.second_imu import SecondImu
+from imu_cal_nav.nodes.fusion.set_pose import offer_set_pose
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 from imu_cal_nav.nodes.fusion.tf import Transforms
+from imu_cal_nav.nodes.fusion.utm_frame import UtmFrame
 from imu_cal_nav.profile.file import load_profile
+from imu_cal_nav.profile.model import Profile
 
-_HIGHEST_M, _FURTHEST_POSE_M = 1e5, 1e6
+_HIGHEST_M = 1e5
+_LOADING = "starting: the filter is being loaded"
 _COMPILING = (
-    "starting: the filter is being compiled, once; to spare the wait, start the node when you "
-    "build the robot's image, and keep IMU_CAL_NAV_CACHE"
+    "starting: the filter is being compiled, once, and there is only odom from wheels and gyro; "
+    "to spare the wait, start the node when you build the robot's image, and keep IMU_CAL_NAV_CACHE"
 )
-_SET_POSE_STD = 0.5, 0.5, math.radians(10.0)  # of x, y and yaw, where a pose states none
+_MOUNTING = (
+    *("imu_rpy_deg", "imu_position", "imu_2_rpy_deg", "imu_2_position"),
+    *("antenna_position", "extra_antenna_positions"),
+)
 
 
 class FusionNode(BaseNode[FusionNodeSettings]):
@@ -51,13 +59,18 @@ class FusionNode(BaseNode[FusionNodeSettings]):
     def __init__(self, process: Process, name: str = "") -> None:
         super().__init__(process, name)
         settings = self.settings
-        self._profile = (
-            load_profile(Path(path).expanduser()) if (path := settings.profile) else None
-        )
-        self._navigator = NodeNavigator(settings, self._profile)
-        self._warm_up()
+        profile, second_profile = map(_profile_at, (settings.profile, settings.imu_2_profile))
+        two_imus = "imu" in settings.extra_sources
+        kind = TwoImuNavigator if two_imus else NodeNavigator
+        self._navigator: NodeNavigator = kind(settings, profile, second_profile)
+        self._compiler: Compiler | None = None
+        self._stand_in = None if is_compiled() else StandIn(settings)
+        self._ready = False
+        if not self._stand_in:
+            with self.busy(_LOADING):
+                self._warm_up()
         self._frames = LocalFrames(settings.planar)
-        self._imu_frame: str | None = None
+        self._imu_frames: dict[int, str] = {}
         self._fix_frames: dict[str, str] = {}  # by the name of their readings
         self._mounted = settings
         self._estimate: Floats | None = None
@@ -69,26 +82,31 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._output_due = Throttle(settings.output_rate).due
         self._tf_due = Throttle(settings.tf_rate).due
         self._tf = Transforms(self, self._frames, self._mount)
+        self._utm = UtmFrame(self, self._frames) if settings.utm_frame else None
         self._datum = DatumKeeper(self, self._frames, self._on_datum)
-        self._aids = AidInputs(
-            self,
-            self._navigator,
-            self._profile.magnetometer if self._profile else None,
-            self._admits,
-        )
         self._imu = self.subscribe_imu("imu/data_calibrated", self._on_imu)
-        needs_fixes = settings.tf_mode != "odom"
-        self._fixes = self.subscribe(NavSatFix, "gps/fix", self._on_fix, required=needs_fixes)
+        self._second = SecondImu(self, second_profile, self._on_second_imu) if two_imus else None
+        magnetometer = profile.magnetometer if profile else None
+        self._aids = AidInputs(self, self._navigator.sources, magnetometer, self._on_reading)
         self._outputs = EstimateOutputs(self, self._frames)
         self._health = Health(self)
         self._datum.take_settings(settings)
         self._state = (
             StateKeeper(self, self._navigator, self._datum) if settings.state_file else None
         )
-        self._offer_set_pose()
-        if self._profile and len(self._profile.noise) > 1:  # one model for each temperature
+        if self._state and self._stand_in:
+            self._stand_in.resume_odom(self._state.first_odom)
+        offer_set_pose(self, self._frames, self._datum, lambda: self._navigator)
+        if profile and len(profile.noise) > 1:  # one model for each temperature
             self.subscribe(Temperature, "imu/temperature", self._on_temperature)
         self.trigger("~/reset", self._reset)
+
+    def start(self) -> None:
+        """Have the filter compiled, if it must be."""
+        if not self._ready:
+            self.get_logger().info(_COMPILING)
+            self._compiler = Compiler(partial(self.process.call_soon, self._warm_up))
+            self.process.call_soon(self.publish_diagnostics)
 
     def apply(self, settings: FusionNodeSettings) -> None:
         """Move the map's origin."""
@@ -97,66 +115,139 @@ class FusionNode(BaseNode[FusionNodeSettings]):
     def diagnose(self) -> Iterable[Status]:
         """Say whether the estimate can be trusted, and if not, why."""
         self._outputs.check()
-        yield from self._health.report(self._navigator, self._estimate, self._imu.silent)
-        yield self._datum.status()
-        yield self._tf.status(self._imu_frame or "")
+        navigator, second = self._navigator, self._second
+        if not self._ready:
+            yield Status("", WARN, _COMPILING, {"mode": "starting"})
+        else:
+            silent = self._imu.silent
+            if second and isinstance(navigator, TwoImuNavigator):
+                yield second.status(navigator.selector)
+                silent = second.input.silent if navigator.selector.active == SECOND else silent
+            yield from self._health.report(navigator, self._estimate, silent)
+            yield self._datum.status()
+        yield self._tf.status(self._imu_frames.get(FIRST, ""))
+        if self._utm:
+            yield self._utm.update(self._datum.on_earth)
         if self._state:
-            self._state.save_if_due(self._navigator)
+            self._state.save_if_due(navigator)
             yield self._state.status()
 
     def close(self) -> None:
         """Save the state."""
+        if self._compiler:
+            self._compiler.close()
         if self._state:
             self._state.close(self._navigator)
 
     def _warm_up(self) -> None:
-        self.get_logger().info("loading the filter; the first start compiles it for up to a minute")
-        with self.busy(_COMPILING):
-            self._navigator.warm_up()
-            warm_up_frames()
+        self._navigator.warm_up()
+        warm_up_frames()
+        if self._stand_in and (bias := self._stand_in.gyro_bias):
+            self._navigator.start_with_gyro_bias(*bias)
+        self._ready = True
         self.get_logger().info(f"ready, as vehicle {self.settings.vehicle}")
 
     def _on_imu(self, sample: ImuSample) -> None:
         stamp_ns = self._aids.imu_ns = sample.stamp_ns
-        if self._imu_frame is None:
-            self._imu_frame = sample.frame_id
+        if FIRST not in self._imu_frames:
+            self._imu_frames[FIRST] = sample.frame_id
             self._mount()
+        if self._stand_in:
+            self._follow_stand_in(self._stand_in, sample)
+            if not self._ready:
+                return
+        navigator, temperature = self._navigator, self._temperature
         if self._needs_orientation and sample.orientation_covariance[0] != -1:
-            x, y, z, w = sample.quat_xyzw
-            self._navigator.add_imu_orientation(stamp_ns, (w, x, y, z))
-        estimate = self._navigator.advance(stamp_ns, sample.gyro, sample.accel, self._temperature)
-        if estimate is None:
+            navigator.add_imu_orientation(stamp_ns, _wxyz(sample))
+        if isinstance(navigator, TwoImuNavigator):
+            for item in navigator.offer(FIRST, stamp_ns, sample.gyro, sample.accel, temperature):
+                self._on_estimate(*item)
+        elif (
+            row := navigator.advance(stamp_ns, sample.gyro, sample.accel, temperature)
+        ) is not None:
+            self._on_estimate(stamp_ns, row)
+
+    def _on_second_imu(self, sample: ImuSample, temperature: float) -> None:
+        stamp_ns = sample.stamp_ns
+        if SECOND not in self._imu_frames:
+            self._imu_frames[SECOND] = sample.frame_id
+            self._mount()
+        navigator = self._navigator
+        if not (self._ready and isinstance(navigator, TwoImuNavigator)):
             return
+        if sample.orientation_covariance[0] != -1:
+            navigator.note_second_orientation(stamp_ns, _wxyz(sample))
+        for item in navigator.offer(SECOND, stamp_ns, sample.gyro, sample.accel, temperature):
+            if self._stand_in:  # it follows the first IMU alone
+                self._relieve(self._stand_in)
+            self._aids.imu_ns = stamp_ns
+            self._on_estimate(*item)
+
+    def _follow_stand_in(self, stand_in: StandIn, sample: ImuSample) -> None:
+        """It publishes until the filter, which runs beside it, has found the velocity too."""
+        navigator = self._navigator
+        if navigator.settled and (navigator.knows_velocity or not stand_in.knows_velocity):
+            self._relieve(stand_in)
+        elif stand_in.add_imu(sample.stamp_ns, sample.gyro, sample.accel):
+            self._publish(sample.stamp_ns, stand_in.row, stand_in)
+            if not self._ready and stand_in.sees_motion and navigator.drop_awaited_pose():
+                self.warn("the pose that was set or saved is dropped, as the vehicle has moved off")
+
+    def _relieve(self, stand_in: StandIn) -> None:
+        if stand_in.reckoning["samples"]:
+            self._navigator.take_odom(stand_in.reckoning)
+        self._stand_in = None
+
+    def _on_estimate(self, stamp_ns: int, estimate: Floats) -> None:
+        if not self._stand_in:
+            self._estimate = estimate
+            self._publish(stamp_ns, estimate, self._navigator)
+
+    def _publish(self, stamp_ns: int, estimate: Floats, source: NodeNavigator | StandIn) -> None:
         if stamp_ns < self._last_ns:
             self._tf.forget()
-        self._estimate, self._last_ns = estimate, stamp_ns
+        self._last_ns = stamp_ns
         output_due, tf_due = self._output_due(stamp_ns), self._tf_due(stamp_ns)
         if output_due or tf_due:
-            self._navigator.describe(self._frames)
+            source.describe(self._frames)
         if tf_due:
             self._tf.publish(stamp_ns)
         if output_due:
-            self._outputs.publish(
-                stamp_ns, estimate, self._navigator.reckoning, self._tf.odom_is_known
-            )
+            self._outputs.publish(stamp_ns, estimate, source.reckoning, self._tf.odom_is_known)
 
-    def _on_fix(self, fix: NavSatFix) -> None:
-        self._note_fix_frame(FIXES.name, fix.header.frame_id)
-        std_enu, status = read_message(FIXES.messages[0], fix)[1], fix.status.status
-        lat, lon = fix.latitude, fix.longitude
-        if self._navigator.is_good_fix(lat, lon, std_enu, status):
-            height = fix.altitude if abs(fix.altitude) < _HIGHEST_M else 0.0  # NaN too
-            if not self._datum.offer(Datum(lat, lon, height)):
-                return
-            self._navigator.check_resumed_pose(lat, lon, std_enu[0])
-        self._navigator.add_fix(stamp_ns_of(fix), lat, lon, fix.altitude, std_enu, status)
-
-    def _admits(self, name: str, message: Any) -> bool:
+    def _on_reading(self, reading: Reading) -> None:
+        name, stamp_ns, frame, values, std = reading
         if name.startswith(FIXES.name):
-            self._note_fix_frame(name, message.header.frame_id)
-            return self._datum.on_earth
+            self._note_fix_frame(name, frame)
+        if self._stand_in:
+            self._stand_in.add_measurement(name, stamp_ns, values[0])
+        if not self._ready:
+            return
+        if name == FIXES.name:
+            self._on_fix(stamp_ns, values, std)
+        elif self._admits(name, values, std):
+            self._navigator.add_measurement(name, stamp_ns, values, std)
+
+    def _on_fix(self, stamp_ns: int, values: list[float], std_enu: list[float]) -> None:
+        if self._offer_as_datum(values, std_enu):
+            lat, lon, alt, status = values
+            self._navigator.add_fix(stamp_ns, lat, lon, alt, std_enu, int(status))
+
+    def _offer_as_datum(self, values: list[float], std_enu: list[float]) -> bool:
+        """Say whether a fix of any receiver may go to the filter, which counts the bad ones."""
+        lat, lon, alt, status = values
+        if not self._navigator.is_good_fix(lat, lon, std_enu, int(status)):
+            return True
+        if not self._datum.offer(Datum(lat, lon, alt if abs(alt) < _HIGHEST_M else 0.0)):  # NaN too
+            return False
+        self._navigator.check_resumed_pose(lat, lon, std_enu[0])
+        return True
+
+    def _admits(self, name: str, values: list[float], std: list[float]) -> bool:
+        if name.startswith(FIXES.name):
+            return self._offer_as_datum(values, std)
         if name.startswith(POSES.name):
-            self._fixes.required = False
+            self._aids.inputs[FIXES.name].required = False
             return self._datum.offer_pose()
         return True
 
@@ -176,53 +267,29 @@ class FusionNode(BaseNode[FusionNodeSettings]):
     def _on_temperature(self, message: Temperature) -> None:
         self._temperature = message.temperature
 
-    def _offer_set_pose(self) -> None:
-        for topic in ("initialpose", "set_pose"):
-            self.create_subscription(PoseWithCovarianceStamped, topic, self._on_pose, 10)
-
-        def respond(request: Any, response: Any) -> Any:
-            self._on_pose(request.pose)
-            return response
-
-        with suppress(ImportError):  # the datum's keeper has said that the package is missing
-            from robot_localization.srv import SetPose
-
-            self.create_service(SetPose, "set_pose", respond)
-
-    def _on_pose(self, message: Any) -> None:
-        frame, pose = message.header.frame_id, message.pose.pose
-        if frame.lstrip("/") not in ("", self.settings.map_frame):
-            self.warn(f"the pose is ignored: give it in {self.settings.map_frame}, not {frame}")
-            return
-        x, y, map_yaw = pose.position.x, pose.position.y, yaw_of_message(pose.orientation)
-        if math.isnan(map_yaw) or not math.hypot(x, y, pose.position.z) < _FURTHEST_POSE_M:
-            self.warn("the pose is ignored: it needs a position on the map and a unit quaternion")
-            return
-        datum = self._datum.for_set_pose()
-        place = datum.to_geodetic(x, y, pose.position.z) if datum else None
-        yaw = self._frames.yaw_from_east(map_yaw, x, y)
-        stated = np.array(stds_of(message.pose.covariance[[0, 7, 35]]))
-        std_x, std_y, yaw_std = np.where(np.isfinite(stated), stated, _SET_POSE_STD).tolist()
-        self._navigator.set_pose(place, max(std_x, std_y), yaw, yaw_std)
-        self.get_logger().info(f"pose set: heading {math.degrees(yaw):.1f}° from east")
-
     def _mount(self) -> None:
         """Go on with a new filter if /tf_static and the sensors' frames tell something new."""
         settings, seen = self.settings, self._fix_frames
-        frames = self._imu_frame or "", seen.get(FIXES.name, ""), settings.base_link_frame
+        imu, second_imu = (self._imu_frames.get(index, "") for index in (FIRST, SECOND))
+        frames = imu, seen.get(FIXES.name, ""), settings.base_link_frame
         extra = range(settings.extra_sources.count(FIXES.topic.option))
         others = [seen.get(f"{FIXES.name}_{index + 2}", "") for index in extra]
         try:
-            mounted = with_transforms(settings, self._tf.static.values(), *frames, others)
+            mounted = with_transforms(
+                settings, self._tf.static.values(), *frames, others, second_imu
+            )
         except InputError as error:
             self.warn(f"/tf_static is not used: {error}")
             return
-        names = "imu_rpy_deg", "imu_position", "antenna_position", "extra_antenna_positions"
-        new = [name for name in names if getattr(mounted, name) != getattr(self._mounted, name)]
+        new = [n for n in _MOUNTING if getattr(mounted, n) != getattr(self._mounted, n)]
         if not new:
             return
         self._mounted = mounted
-        self._navigator = self._aids.navigator = self._navigator.successor(mounted)
+        self._navigator = self._navigator.successor(mounted)
+        if self._ready:
+            self._navigator.warm_up()
+        if self._stand_in:
+            self._stand_in.settings = mounted
         for name in new:
             values = [round(value, 4) + 0.0 for value in getattr(mounted, name) or ()]
             self.get_logger().info(f"from /tf_static, {name}: {values}")
@@ -230,3 +297,12 @@ class FusionNode(BaseNode[FusionNodeSettings]):
     def _reset(self) -> str:
         self._navigator.reset()
         return "the filter starts again at the next fix; the datum and odom are kept"
+
+
+def _profile_at(path: str) -> Profile | None:
+    return load_profile(Path(path).expanduser()) if path else None
+
+
+def _wxyz(sample: ImuSample) -> tuple[float, float, float, float]:
+    x, y, z, w = sample.quat_xyzw
+    return w, x, y, z

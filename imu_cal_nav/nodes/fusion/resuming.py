@@ -27,6 +27,7 @@ class StateKeeper:
         self._writing: Future[None] | None = None
         self._saved_at, self._rested = time.monotonic(), False
         self._start, self._problem = "cold start", ""
+        self.first_odom: tuple[float, ...] = ()
         if self._path.exists():
             self._resume(navigator)
 
@@ -58,6 +59,7 @@ class StateKeeper:
             return
         navigator.resume(state.learnt)
         navigator.resume_odom(state.odom)
+        self.first_odom = state.odom
         if state.datum:
             self._datum.resume(state.datum, state.datum_source)
         self._start = f"resumed from {self._path}"

@@ -7,6 +7,7 @@ from imu_cal_nav.core.channels import Channel, Topic
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import setting
 from imu_cal_nav.navigation.aids.catalogue import TOPICS
+from imu_cal_nav.navigation.frames.utm import Zone
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.nodes.graph import Interface
 
@@ -50,6 +51,14 @@ class FusionNodeSettings(FusionSettings):
     state_save_period: float = setting(
         float, 10.0, "Longest time between two saves of that file.", unit="s", low=1.0, high=3600.0
     )
+    imu_2_profile: str = setting(
+        str, "", "The second IMU's profile. This node applies its calibration too."
+    )
+    utm_frame: str = setting(
+        str, "", "The name of a UTM frame to tie to the map on /tf_static, as utm. Empty: none."
+    )
+    utm_frame_as_parent: bool = setting(bool, False, "Publish utm → map rather than map → utm.")
+    utm_zone: str = setting(str, "", "Its zone and hemisphere, as 32N. Empty: that of the datum.")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -59,10 +68,18 @@ class FusionNodeSettings(FusionSettings):
                 "map_frame, odom_frame and base_link_frame must be three different names "
                 f"without a leading slash, not {frames!r}"
             )
+        if self.utm_frame in frames or self.utm_frame.startswith("/"):
+            raise InputError(
+                f"utm_frame must be a new name without a leading slash, not {self.utm_frame!r}"
+            )
+        if self.utm_zone:
+            Zone.parse(self.utm_zone)
 
 
 def _aid_interface(topic: Topic, channels: tuple[Channel, ...]) -> Interface:
     types = dict.fromkeys(message.type for channel in channels for message in channel.messages)
+    if topic.option == "fix":
+        types["gps_msgs/GPSFix"] = None
     return Interface(
         "in", topic.name, " or ".join(types), " ".join(c.description for c in channels)
     )
@@ -77,6 +94,8 @@ INTERFACES = (
         "sensor_msgs/Temperature",
         "Chooses the noise model, if the profile has several.",
     ),
+    Interface("in", "imu/data_raw_2", "sensor_msgs/Imu", "A second IMU, with extra_sources."),
+    Interface("in", "imu/temperature_2", "sensor_msgs/Temperature", "Its temperature."),
     Interface(
         "in",
         "initialpose",
@@ -84,7 +103,12 @@ INTERFACES = (
         "Sets the heading, and without a fix the position too, as from RViz's 2D Pose Estimate.",
     ),
     Interface("in", "set_pose", "geometry_msgs/PoseWithCovarianceStamped", "The same."),
-    Interface("in", "/tf_static", "tf2_msgs/TFMessage", "Mounting and lever arm, where not set."),
+    Interface(
+        "in",
+        "/tf_static",
+        "tf2_msgs/TFMessage",
+        "Mounting and lever arm, where not set. With utm_frame, it is written too.",
+    ),
     Interface("in", "/tf", "tf2_msgs/TFMessage", "Another node's odom → base_link or map → odom."),
     Interface("out", "odometry/filtered", "nav_msgs/Odometry", "base_link in the map frame."),
     Interface("out", "odometry/local", "nav_msgs/Odometry", "base_link in the odom frame."),

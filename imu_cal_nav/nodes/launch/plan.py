@@ -2,19 +2,20 @@
 
 import json
 import os
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.nodes.graph import in_order, is_for_us, kind_of, nodes_in
+from imu_cal_nav.nodes.graph import in_order, is_for_us, kind_of, nodes_in, parameters_in
 
 # By launch argument: the name that the nodes use, and what it carries.
 _TOPICS = {
     "imu_topic": ("imu/data_raw", "Imu, as the driver gives it"),
     "temperature_topic": ("imu/temperature", "Temperature of the IMU"),
-    "fix_topic": ("gps/fix", "NavSatFix"),
+    "fix_topic": ("gps/fix", "NavSatFix or GPSFix"),
     "velocity_topic": ("gps/vel", "GNSS velocity"),
     "wheel_topic": ("wheel/odometry", "wheel odometry or speed"),
     "heading_topic": ("gps/heading", "dual-antenna heading"),
@@ -154,14 +155,19 @@ def commands(name: str, share: Path, given: Mapping[str, str]) -> list[list[str]
     if values["profile"]:
         run.append(f"--profile={os.path.expanduser(values['profile'])}")
     shared = ["--ros-args", *_namespace(values["namespace"])]
-    run += [*shared, *_parameters(values), *_remappings(values, nodes)]
+    run += [
+        *shared,
+        *_parameters(values),
+        *_extra_sources(values, nodes),
+        *_remappings(values, nodes),
+    ]
     if not values.get("bag"):
         return [run]
     # The player finds topics by type. One that was named is read, and published under that name.
     named = [key for key, (topic, _) in _TOPICS.items() if values[key] != topic]
     play = [
         *("play", os.path.abspath(os.path.expanduser(values["bag"])), f"--speed={values['speed']}"),
-        *(f"--{key.removeprefix('other_').replace('_', '-')}={values[key]}" for key in named),
+        *(f"--{sensor_of(key)}-topic={values[key]}" for key in named),
         *shared,
         *_remappings(values, nodes),
     ]
@@ -195,16 +201,36 @@ def _parameters(values: Mapping[str, str]) -> list[str]:
     return words
 
 
+def sensor_of(key: str) -> str:
+    """Return an argument's word in extra_sources and in the options --…-topic."""
+    return key.removeprefix("other_").removesuffix("_topic")
+
+
+def _extra_sources(values: Mapping[str, str], nodes: list[str]) -> list[str]:
+    """Each topic after a comma is a further device, besides those of the parameter file."""
+    named = Counter({sensor_of(key): values.get(key, "").count(",") for key in _TOPICS})
+    del named["temperature"]
+    if not +named or "fusion" not in nodes:
+        return []
+    in_file = parameters_in(os.path.expanduser(values["params_file"]), "fusion")
+    extra = named | Counter[str](in_file.get("extra_sources", ()))
+    return ["-p", f"extra_sources:={json.dumps(list(extra.elements()))}"]
+
+
 def _remappings(values: Mapping[str, str], nodes: list[str]) -> list[str]:
     names = {key: topic for key, (topic, _) in (_TOPICS | _OUTPUTS | _CORRECTIONS).items()}
     if "correction" not in nodes:
         names["imu_topic"] = "imu/data_calibrated"
-    elif values["imu_topic"] == "imu/data_calibrated":
+    elif values["imu_topic"].partition(",")[0] == "imu/data_calibrated":
         raise InputError(
             "imu_topic is the input of the correction node, so it cannot be its output, "
             "imu/data_calibrated: name the raw topic, or use fusion.launch.py without that node"
         )
-    rules = [
-        f"{name}:={values[key]}" for key, name in names.items() if values.get(key, name) != name
-    ]
+    rules = []
+    for key, name in names.items():
+        first, *further = (topic.strip() for topic in values.get(key, name).split(","))
+        if further and (key not in _TOPICS or not all([first, *further])):
+            raise InputError(f"{key}:={values[key]}: a comma goes between two sensors' topics")
+        rules += [f"{name}:={first}"] * (first != name)
+        rules += [f"{_TOPICS[key][0]}_{n}:={topic}" for n, topic in enumerate(further, start=2)]
     return [word for rule in rules for word in ("-r", rule)]
