@@ -31,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
     words = [f"{k}:={v}" for k, v in ({"params_file": args.output} | result.arguments).items()]
     print(printable(f"ros2 launch imu_cal_nav ground.launch.py {shlex.join(words)}"))
     print("vehicle: car is assumed; set omni if the robot can move sideways")
+    for text in result.notes:
+        print(printable(text))
     for text in result.left_out:
         print(f"not carried over: {printable(text)}")
     return 0

@@ -36,15 +36,42 @@ def test_two_filters_and_navsat_transform_become_one_node(cli, tmp_path):
         "imu_yaw_offset_deg": 90.0,
         "wait_for_datum": True,
         "datum": (55.9, -3.2, 0.5),
+        "extra_sources": ("imu",),
     }
     assert result["arguments"] == {
-        "imu_topic": "/xsens",
+        "imu_topic": "/xsens,/camera",
         "wheel_topic": "/wheels",
         "other_odometry_topic": "/lidar",
         "pose_topic": "/amcl_pose",
     }
     left_out = {text.split(": ")[1] for text in result["left_out"]}
-    assert left_out == {"imu1", "odom2", "process_noise_covariance"}
+    assert left_out == {"odom2", "process_noise_covariance"}
+
+
+def test_further_devices_and_the_utm_frame_are_carried_over(cli, tmp_path):
+    ekf = sensor("odom0", "front", 6) | sensor("twist0", "rear", 6)
+    ekf |= sensor("odom1", "odometry/gps", 0, 1) | sensor("odom2", "/odometry/gps_rear", 0, 1)
+    for number in range(3):
+        ekf |= sensor(f"imu{number}", f"imu{number}", 11)
+    navsat = {
+        "broadcast_cartesian_transform": True,
+        "broadcast_utm_transform_as_parent_frame": True,
+    }
+    outcome = cli(*write(tmp_path, ekf=ekf, navsat=navsat))
+    settings = read_node_settings(tmp_path / "new.yaml", "fusion", FusionNodeSettings)
+    assert sorted(settings.extra_sources) == ["fix", "imu", "wheel"]
+    assert (settings.utm_frame, settings.utm_frame_as_parent) == ("utm", True)
+    assert settings.tf_mode == "full"  # or the fixes would reach no transform
+    assert {"wheel_topic:=front,rear", "imu_topic:=imu0,imu1"} <= set(outcome.out.split())
+    assert "imu2 is not read" in outcome.out
+
+
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_file_of_ros_1_is_read_too(cli, tmp_path, nested):
+    words, values = write(tmp_path), sensor("odom0", "wheels", 6) | {"two_d_mode": True}
+    (tmp_path / "old.yaml").write_text(yaml.safe_dump({"ekf": values} if nested else values))
+    assert "wheel_topic:=wheels" in cli(*words).out
+    assert "planar: true" in (tmp_path / "new.yaml").read_text()
 
 
 def test_a_local_filter_alone_leaves_the_map_to_another_node(cli, tmp_path):
