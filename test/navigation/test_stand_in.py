@@ -35,6 +35,14 @@ def test_wheels_and_a_gyro_whose_bias_rest_has_shown(rpy):
     assert (np.abs(error) < 3 * std).all() and (std < [1.5, 1.5, 0.1]).all()
 
 
+def test_values_that_no_sensor_gives_are_passed_over():
+    stand_in = StandIn(FusionSettings(vehicle="car"))
+    for step, bad in enumerate((0.0, np.nan, np.inf, 1e300, 0.0), start=1):
+        stand_in.add_measurement("wheel_speed", step * 10**8, bad)
+        assert stand_in.add_imu(step * 10**8, (0.0, 0.0, bad), (0.0, 0.0, 9.8)) == (bad == 0)
+    assert not stand_in.reckoning["position"].any()
+
+
 @pytest.mark.parametrize("wheels", [(), ("wheel_speed",)])
 def test_with_less_to_go_on_the_covariance_owns_up(wheels):
     error, std = reckoned(Robot().drive(2, 0.0, 0.05).drive(10, 0.7, 0.1), wheels)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.geometry.rotations import Vector, inverse, multiply, rotate
+from imu_cal_nav.geometry.rotations import Vector, inverse, multiply, quat_at, rotate
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.poses import yaw_of
@@ -70,7 +70,7 @@ def set_position(memory: Memory, place: Vector, std: float) -> None:
 def set_mounting(memory: Memory, quat_bs: tuple[float, ...]) -> None:
     """Take the way that the IMU was found to face, unless gravity shows that it has been turned."""
     current = memory.members[NOW, 0]["ins"]["quat_bs"]
-    turn = multiply(quat_bs, inverse(tuple(current)))
+    turn = multiply(quat_at(np.array(quat_bs), 0), inverse(tuple(current)))
     if rotate(turn, (0.0, 0.0, 1.0))[2] > _SAME_UP:
         _keep_the_likeliest(memory)[0]["ins"]["quat_bs"] = quat_bs
         memory.moments[NOW]["alignment"]["mounting_tried"] = True

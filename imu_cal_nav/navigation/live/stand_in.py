@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats
-from imu_cal_nav.geometry.rotations import quat_from_rpy, rotate
+from imu_cal_nav.geometry.rotations import quat_from_rpy, rotate, scaled, vector_at
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.odom import ODOM, reckon
 from imu_cal_nav.navigation.inertial.start import likely_mounting
 from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.navigation.timing.intake import is_finite
 from imu_cal_nav.navigation.vehicles import UNKNOWN_MEMS, VEHICLE_PRIORS
 
 _WHEELS = "wheel_speed", "wheel_side_speed", "wheel_yaw_rate"
@@ -23,7 +24,7 @@ _WHEELS_HOLD_NS = NS_PER_S // 2
 _STILL, _STILL_NS = 1e-3, 4 * NS_PER_S // 10  # m/s or rad/s, for this long: coarse encoders creep
 _SHAKEN_RATE = 3e-3  # rad/√s: a gyro's white noise on a vehicle whose engine runs
 _SPEED_SHARE, _LEAST_SPEED_STD = 0.05, 0.02  # the wheels' scale is not learnt here; m/s
-_UNKNOWN_SPEED_STD = 10.0  # m/s
+_UNKNOWN_SPEED_STD, _TOP_SPEED = 10.0, 1e4  # m/s
 _LEVELLING_S = 3.0  # over which the force is taken to average to gravity
 
 
@@ -74,15 +75,16 @@ class StandIn:
 
     def add_measurement(self, name: str, stamp_ns: int, value: float) -> None:
         """Take a reading of the wheels, and pass over any other."""
-        if name in _WHEELS and math.isfinite(value):
+        if name in _WHEELS and abs(value) < _TOP_SPEED:
             self._wheels[name] = stamp_ns, value
             if abs(value) > _STILL or self._turning_ns is None:
                 self._turning_ns = stamp_ns
 
     def add_imu(self, stamp_ns: int, gyro: Sequence[float], accel: Sequence[float]) -> bool:
         """Return whether there is a new pose, at this stamp."""
-        sample = *gyro, *(accel if self.settings.imu_acceleration == "with_gravity" else (0, 0, 0))
-        if not math.isfinite(sum(sample)) or 0 < self._stepped_ns - stamp_ns < NS_PER_S:
+        has_gravity = self.settings.imu_acceleration == "with_gravity"
+        sample = np.array([*gyro, *(accel if has_gravity else (0, 0, 0))])
+        if not is_finite(sample) or 0 < self._stepped_ns - stamp_ns < NS_PER_S:
             return False
         self._sums += sample
         self._count += 1
@@ -129,13 +131,13 @@ class StandIn:
         self._outputs["rate_bias_variance_b"] = self._bias_variance
 
     def _write(self, rate_s: Floats, velocity_b: tuple[float, float, float]) -> None:
-        row, up_s, given = self.row, tuple(self._up_s.tolist()), self.settings.imu_rpy_deg
-        rpy = tuple(map(math.radians, given)) if given else likely_mounting(up_s)
+        row, up_s, given = self.row, vector_at(self._up_s, 0), self.settings.imu_rpy_deg
+        rpy = scaled(given, math.pi / 180) if given else likely_mounting(up_s)
         quat_bs = quat_from_rpy(rpy)
         x, y, z = rotate(quat_bs, up_s) if any(up_s) else (0.0, 0.0, 1.0)
         quat_nb = quat_from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0))
         row[est.QUAT_NB : est.RATE_B] = quat_nb
         row[est.VELOCITY_N : est.QUAT_NB] = rotate(quat_nb, velocity_b)
-        row[est.RATE_B : est.FORCE_B] = rotate(quat_bs, tuple(rate_s.tolist()))
+        row[est.RATE_B : est.FORCE_B] = rotate(quat_bs, vector_at(rate_s, 0))
         tilt_std = VEHICLE_PRIORS[self.settings.vehicle].start_tilt_std
         row[est.ATTITUDE_COV] = row[est.ATTITUDE_COV + 4] = tilt_std**2

@@ -19,6 +19,8 @@ ORDINALS = "first", "second"
 _STEADY_S = 5.0  # for which the first must be back; the two are compared over as long
 _MOST_DOUBLINGS = 4  # of that time, one for each further failure: every switch costs accuracy
 _START_S = 3.0  # that the first is given to appear, as drivers start one after another
+_LARGEST_READING = 1e9  # the engine drops a larger one
+_MOST_SAMPLES = 60_000  # 5 s at 10 kHz fit; stamps that never advance must not fill the memory
 _CHECK_S = 2.0  # between two checks that both measure the same motion
 _SAME_CLOCK_S, _CLOCK_STRIKES = 1.0, 10  # stamps further apart, so often in a row
 _LARGEST_DIFFERENCE = 0.2, 2.5  # rad/s and m/s²: more than any bias, or than 15° of tilt
@@ -36,7 +38,7 @@ class _Stream:
     """An IMU's latest unbroken run of samples. A repeated or unusable one is no sign of life."""
 
     def __init__(self, timeout_s: float) -> None:
-        self.samples: deque[Sample] = deque()
+        self.samples: deque[Sample] = deque(maxlen=_MOST_SAMPLES)
         self.steady_s = 0.0
         self.missed_s = 0.0  # of the other's samples, since this one's last
         self._timeout_s = timeout_s
@@ -45,7 +47,9 @@ class _Stream:
         """Return the time that a new sample covers, or None if it is not one."""
         samples = self.samples
         step = (stamp_ns - samples[-1][0]) / NS_PER_S if samples else math.inf
-        if not math.isfinite(sum(values[:6])) or (samples and values[:6] == samples[-1][1][:6]):
+        if not sum(map(abs, values[:6])) < _LARGEST_READING or (
+            samples and values[:6] == samples[-1][1][:6]
+        ):
             return None
         if -_SAME_CLOCK_S < step < 0:
             return None
