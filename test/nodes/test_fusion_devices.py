@@ -12,7 +12,7 @@ pytest.importorskip("rclpy")
 pytest.importorskip("tf2_msgs")
 
 from fusing import shifted
-from ros_fusion import Rig, between, drive, timeline_of
+from ros_fusion import CAR, Rig, between, drive, timeline_of, warm_cache
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 from two_imus import SECOND_POSITION, SECOND_RPY, SETTINGS, with_two_imus
@@ -59,11 +59,13 @@ def test_a_second_imu_takes_over_and_hands_back(ros):
     ros.wait_for_log(rig.child, "imu_2_position")
     feed(1, 11)
     shown("the second stands by", OK)
-    feed(11, 15)
-    shown("the second IMU is in use", WARN)
+    feed(11, 13)
+    shown("the second IMU is in use, as the first fell silent", WARN)
     assert ros.latest_diagnostics["fusion"]["mode"] == "aided"
     rig.in_map.raw.clear()
-    feed(15, 23.9)
+    feed(13, 18)
+    shown("until the first, which is back, has proved steady", WARN)
+    feed(18, 23.9)
     rig.feed(between(timeline, 23.9, 25), until=rig.in_map)
     assert shown("the first IMU is in use", OK)[1]["takeovers"] == "1"
     assert distances(sim, rig.in_map).max() < 0.2
@@ -125,6 +127,7 @@ def test_play_publishes_every_device(ros):
 
 def test_gps_fix_gives_position_and_velocity(ros):
     gps_fix = pytest.importorskip("gps_msgs.msg").GPSFix
+    warm_cache()
     sim = drive(12)
     fixes, velocities, timeline = sim.recording.fixes, sim.recording.gnss_velocity.velocity_enu, []
     for row, (east, north, up) in enumerate(velocities.tolist()):
@@ -135,7 +138,9 @@ def test_gps_fix_gives_position_and_velocity(ros):
         timeline.append(Event(int(fixes.stamp_ns[row]), "gps/fix", fix))
     recording = replace(sim.recording, fixes=None, gnss_velocity=None)
     parameters = {"gnss_min_status": 2, **datum_of(sim)[1]}
-    rig = Rig(ros, recording, parameters, types={"gps/fix": gps_fix})
+    child = ros.start("fusion", CAR | parameters)
+    ros.wait_until(lambda: ros.node.count_subscribers("gps/fix"), "a reader of NavSatFix")
+    rig = Rig(ros, recording, child=child, types={"gps/fix": gps_fix})
     timeline = sorted(timeline + timeline_of(recording), key=lambda event: event.time_ns)
     rig.feed(timeline, until=rig.in_map)
     assert distances(sim, rig.in_map)[-100:].max() < 0.1

@@ -86,7 +86,9 @@ class Selector:
     def standby_is_heard(self) -> bool:
         """Whether the IMU that is not in use delivers."""
         standby = self._streams[1 - self.active]
-        return bool(standby.samples) and standby.missed_s <= _CHECK_S
+        # The first has just been silent for the timeout. The second may be late without harm.
+        limit_s = self._timeout_s if self.active == SECOND else _CHECK_S
+        return bool(standby.samples) and standby.missed_s <= limit_s
 
     def add(self, index: int, stamp_ns: int, values: Sequence[float]) -> Sequence[Sample | Switch]:
         """Return what the filter is to be given now."""
