@@ -72,4 +72,6 @@ def _alike(imus: list[tuple[FusionSettings, Profile | None, Sequence[Source]]]) 
     states = max(int(build_model(*imu).constants[0]["layout"]["bias_states"]) for imu in imus)
     models = [build_model(*imu, least_bias_states=states) for imu in imus]
     tables = max(len(model.noise) for model in models)  # one for each temperature
-    return [replace(model, noise=np.resize(model.noise, tables)) for model in models]
+    return [
+        replace(model, noise=model.noise[np.arange(tables) % len(model.noise)]) for model in models
+    ]
