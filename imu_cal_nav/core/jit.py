@@ -1,137 +1,157 @@
 """`@kernel` compiles a per-sample function with numba, or leaves it as Python without numba.
 
 A `@subkernel` is compiled only into the kernels that call it. Called from Python, it is Python.
+numba takes half a second to import, so that waits for the first call of a kernel.
 """
 
 import functools
-import hashlib
-import os
-import tempfile
+import threading
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from imu_cal_nav.core.jit_cache import cache_folder
 from imu_cal_nav.core.jit_import import usable_numba
+from imu_cal_nav.core.jit_records import register_copy
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).resolve().parents[1]
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SUMMING: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}  # in any order, as vectors
 # Their kernels may not make or return arrays. That spares the counting of references.
 _IN_PLACE_LAYERS = ("navigation", "geometry")
-
-numba = usable_numba()
-COMPILED = numba is not None
-if COMPILED:
-    from imu_cal_nav.core.jit_linking import inner_dispatcher, outer_dispatcher
-
-    # numba tries each known signature in turn, and warns if one record begins like another.
-    warnings.filterwarnings("ignore", "(?s).*has been considered a subtype of")
+_SETTING_UP = threading.RLock()  # tables are read, fused and written in three threads
 
 
 @functools.cache
-def _cache_root() -> Path | None:
-    """Return the first writable folder for compiled code. The install folder may be read-only."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    candidates = [
-        os.environ.get("IMU_CAL_NAV_CACHE"),
-        Path(user_cache, "imu_cal_nav"),
-        Path(tempfile.gettempdir(), f"imu_cal_nav-{_user_id()}"),
-    ]
-    for folder in (Path(candidate) for candidate in candidates if candidate):
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so a folder that another user prepared is not trusted.
-            if folder.stat().st_uid == _user_id() and os.access(folder, os.W_OK):
-                return folder
-        except OSError:
-            continue
-    return None
+def _load_numba() -> Any:
+    if numba := usable_numba():
+        register_copy()
+        # numba tries each known signature in turn, and warns if one record begins like another.
+        warnings.filterwarnings("ignore", "(?s).*has been considered a subtype of")
+    return numba
 
 
-def _user_id() -> int:
-    return os.geteuid() if hasattr(os, "geteuid") else 0
+def _numba() -> Any:
+    with _SETTING_UP:
+        return _load_numba()
 
 
-@functools.cache
-def _fingerprint(layer: str) -> str:
-    """Hash the files of a layer, and of geometry, that mention this module.
-
-    numba only notices edits to a kernel's own file, not to the kernels and constants that it
-    takes from other files, so the cache folder is named after all of them.
-    """
-    digest = hashlib.sha256()
-    for folder in sorted({layer, "geometry"}):
-        for path in sorted((_PACKAGE / folder).rglob("*.py")):
-            source = path.read_bytes()
-            if b"core.jit" in source:
-                digest.update(source)
-    return f"{layer}-{digest.hexdigest()[:16]}"
+def compiles() -> bool:
+    """Say whether kernels are compiled."""
+    return _numba() is not None
 
 
 def _layer(function: Callable[..., Any]) -> str:
     """Return the package's folder that holds a function, or "" for one of a user's."""
     package, _, rest = function.__module__.partition(".")
-    return rest.partition(".")[0] if package == _PACKAGE.name else ""
+    return rest.partition(".")[0] if package == __name__.partition(".")[0] else ""
 
 
-def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    return _OPTIONS | ({"_nrt": False} if _layer(function) in _IN_PLACE_LAYERS else {})
+def _options(function: Callable[..., Any], summing: bool) -> dict[str, Any]:
+    in_place = {"_nrt": False} if _layer(function) in _IN_PLACE_LAYERS else {}
+    return _OPTIONS | in_place | (_SUMMING if summing else {})
 
 
-def kernel(function: Function, **extra: Any) -> Function:
+class _Subkernel(functools.partial[Any]):
+    """Calls `func` from Python. numba asks for its type, and so finds the function to compile."""
+
+    compiled_from: Callable[..., Any]
+    summing = False
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        from imu_cal_nav.core.jit_linking import inner_dispatcher
+
+        return inner_dispatcher(self.compiled_from, _options(self.compiled_from, self.summing))
+
+    @property
+    def _numba_type_(self) -> Any:
+        return _numba().typeof(self._dispatcher)
+
+
+class _Kernel:
+    def __init__(self, function: Any, uncompiled: Any = None, summing: bool = False) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._uncompiled, self._summing = function, uncompiled or function, summing
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self.dispatcher())(*arguments)
+
+    def dispatcher(self) -> Any:
+        with _SETTING_UP:
+            if self._dispatcher is None:
+                self._dispatcher = self._make_dispatcher() if compiles() else self._uncompiled
+        return self._dispatcher
+
+    def _make_dispatcher(self) -> Any:
+        from imu_cal_nav.core.jit_linking import outer_dispatcher
+
+        layer, config = _layer(self._function), _numba().config
+        folder, saved = cache_folder(layer) if layer else None, config.CACHE_DIR
+        config.CACHE_DIR = str(folder or saved)
+        try:
+            options = _options(self._function, self._summing)
+            return outer_dispatcher(self._function, folder is not None, options)
+        finally:
+            config.CACHE_DIR = saved
+
+    @property
+    def _numba_type_(self) -> Any:
+        return _numba().typeof(self.dispatcher())
+
+
+def kernel(function: Function) -> Function:
     """Compile on first call and cache on disk. Kernels release the GIL and divide like numpy."""
-    if numba is None:
-        return function
-    root = _cache_root() if _layer(function) else None
-    saved = numba.config.CACHE_DIR
-    if root is not None:
-        numba.config.CACHE_DIR = str(root / _fingerprint(_layer(function)))
-    try:
-        options = _options(function) | extra
-        return cast(Function, outer_dispatcher(function, root is not None, options))
-    finally:
-        numba.config.CACHE_DIR = saved
+    return cast(Function, _Kernel(function))
 
 
-def _compiled_as(in_python: Any, function: Function, **extra: Any) -> Function:
-    if numba is not None:
-        # Kept here, as its type holds it only weakly.
-        in_python.dispatcher = inner_dispatcher(function, _options(function) | extra)
-        in_python._numba_type_ = numba.typeof(in_python.dispatcher)
-    return cast(Function, in_python)
+def summing_kernel(function: Function) -> Function:
+    """Like `kernel`, but the terms of a sum may be added in any order, so that it vectorises."""
+    return cast(Function, _Kernel(function, summing=True))
 
 
-def subkernel(function: Function) -> Function:
-    """Let kernels call a function."""
-    return _compiled_as(function, function)
+def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Like `kernel`, for a loop too slow as Python: without numba its numpy twin stands in."""
+
+    def wrap(function: Function) -> Function:
+        return cast(Function, _Kernel(function, uncompiled))
+
+    return wrap
 
 
 def subkernel_or(
     uncompiled: Callable[..., Any], summing: bool = False
 ) -> Callable[[Function], Function]:
     """Like `subkernel`, for a loop too slow as Python: there its numpy twin stands in."""
-    return lambda function: _compiled_as(uncompiled, function, **(_SUMMING if summing else {}))
+
+    def wrap(function: Function) -> Function:
+        wrapper = _Subkernel(uncompiled)
+        wrapper.compiled_from, wrapper.summing = function, summing
+        return cast(Function, functools.update_wrapper(wrapper, function))
+
+    return wrap
 
 
-def summing_kernel(function: Function) -> Function:
-    """Like `kernel`, but the terms of a sum may be added in any order, so that it vectorises."""
-    return kernel(function, **_SUMMING)
+def subkernel(function: Function) -> Function:
+    """Let kernels call a function."""
+    return subkernel_or(function)(function)
 
 
-def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Like `kernel`, for a loop too slow as Python: without numba its numpy twin stands in."""
+def as_python(function: Function) -> Function:
+    """Return a kernel's own function, for use before it is compiled."""
+    return cast(Function, cast(_Kernel, function)._function)
 
-    def choose(function: Function) -> Function:
-        return kernel(function) if COMPILED else cast(Function, uncompiled)
 
-    return choose
+def cached_code(function: Callable[..., Any]) -> str | None:
+    """Return the folder in which numba keeps a kernel's code, or None if it keeps none."""
+    return cast(_Kernel, function).dispatcher().stats.cache_path if compiles() else None
 
 
 def specialised(function: Function, *example: Any) -> Function:
     """Compile a kernel for arguments of exactly these types, which calls then do not check."""
-    if not hasattr(function, "compile"):
-        return function
-    return cast(Function, function.compile(tuple(map(numba.typeof, example))))
+    dispatcher = cast(_Kernel, function).dispatcher()
+    if compiles():
+        dispatcher = dispatcher.compile(tuple(map(_numba().typeof, example)))
+    return cast(Function, dispatcher)

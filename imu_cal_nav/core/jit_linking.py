@@ -14,6 +14,7 @@ from typing import Any
 
 import numba
 from numba.core import codegen, compiler
+from numba.core.runtime import rtsys
 
 _TRIED = (0, 57) <= tuple(numba.version_info.short) <= (0, 68)
 # numba's passes for what no kernel holds: `with`, closures, literals, and arithmetic on arrays.
@@ -108,8 +109,8 @@ class _OuterCompiler(_Translator):
 @contextlib.contextmanager
 def _without_repeated_work() -> Iterator[None]:
     """Resolve each operator once for each set of types, and do not look for garbage meanwhile."""
-    functions, collecting = numba.types.functions.BaseFunction, gc.isenabled()
-    resolve, resolved = functions.get_call_type, {}
+    functions: Any = numba.types.functions.BaseFunction
+    resolve, resolved, collecting = functions.get_call_type, {}, gc.isenabled()
 
     def remembered(function: Any, context: Any, args: Any, keywords: Any) -> Any:
         key = function, context, tuple(args), tuple(dict(keywords).items())
@@ -129,11 +130,10 @@ def _without_repeated_work() -> Iterator[None]:
 
 def inner_dispatcher(function: Any, options: dict[str, Any]) -> Any:
     """Return a dispatcher that only other kernels can call."""
+    options = options | {"no_cpython_wrapper": True}
     if not _TRIED:
-        return numba.njit(no_cpython_wrapper=True, **options)(function)
-    inner: Any = numba.njit(pipeline_class=_Translator, no_cpython_wrapper=True, **options)(
-        function
-    )
+        return numba.njit(**options)(function)
+    inner: Any = numba.njit(pipeline_class=_Translator, **options)(function)
     template = inner.get_call_template
     # Otherwise each constant that a caller passes would get a translation of its own.
     inner.get_call_template = lambda args, keywords: template(
@@ -142,11 +142,24 @@ def inner_dispatcher(function: Any, options: dict[str, Any]) -> Any:
     return inner
 
 
+def _load_without_compiler(cache: Any) -> None:
+    """Before loading, numba imports all that it could compile, and with that scipy.linalg."""
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+
+
 def outer_dispatcher(function: Any, cache: bool, options: dict[str, Any]) -> Any:
     """Return a dispatcher for Python to call. Other kernels get a translation of their own."""
     if not _TRIED:
         return numba.njit(cache=cache, **options)(function)
     outer: Any = numba.njit(cache=cache, pipeline_class=_OuterCompiler, **options)(function)
+    if cache:
+        _load_without_compiler(outer._cache)
     inner = inner_dispatcher(function, options)
     outer.get_overload, outer.get_call_template = inner.get_overload, inner.get_call_template
     return outer

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from imu_cal_nav.core.jit import numba
-
 
 def copy_record(target: Any, source: Any) -> None:
     """Copy one element of an array of records to another, in Python or in a kernel."""
@@ -11,16 +9,19 @@ def copy_record(target: Any, source: Any) -> None:
         target[field] = source[field]
 
 
-if numba is not None:
-    from numba.core.cgutils import raw_memmove
-    from numba.extending import lower_builtin, type_callable
+def register_copy() -> None:
+    """Tell numba how kernels do it."""
+    from numba import extending, types
+    from numba.core import cgutils
 
-    @type_callable(copy_record)
-    def _type_copy(_: Any) -> Any:
-        return lambda target, source: numba.types.none if target == source else None
+    def result(_: Any) -> Any:
+        return lambda target, source: types.none if target == source else None
 
-    @lower_builtin(copy_record, numba.types.Record, numba.types.Record)
-    def _lower_copy(context: Any, builder: Any, signature: Any, records: Any) -> Any:
-        once = context.get_constant(numba.types.intp, 1)
-        raw_memmove(builder, *records, once, signature.args[0].size)
+    def generate(context: Any, builder: Any, signature: Any, records: Any) -> Any:
+        once = context.get_constant(types.intp, 1)
+        target, source = records
+        cgutils.raw_memmove(builder, target, source, once, signature.args[0].size)
         return context.get_dummy_value()
+
+    extending.type_callable(copy_record)(result)
+    extending.lower_builtin(copy_record, types.Record, types.Record)(generate)

@@ -49,6 +49,7 @@ OUTPUT = record_type(
     floats("velocity_cov_b", 9),
     floats("rate_bias_variance_b", 3),
     ("yaw_scale_variance",),
+    floats("aided_variance", 2),  # of position and velocity, when fixes last held them
     ("at_rest", "?"),
     ("velocity_known", "?"),
     ("aided", "?"),
@@ -58,6 +59,9 @@ OUTPUT = record_type(
 _VELOCITY_B, _RATE_BIAS_B, _SLOPE_ROWS = 9, 12, 15
 _SMALL_DELAY_S = 0.022  # an estimated delay within this is as likely an error of estimation
 _DELAY_BIAS = 0.03  # s per m/s² of noise in a tick
+# A real IMU's drift has heavier tails than the filter's normal law. With this factor on the
+# variance that an outage adds, the 95 % ellipse holds about 95 % on real drives (docs/fusion.md).
+_COASTING_MARGIN = 1.5
 _LOST_STD = 50.0  # m
 _LEAST_LEVEL = 1e-6  # cos² of the pitch
 
@@ -157,6 +161,19 @@ def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
 
 
 @subkernel
+def _allow_for_coasting(output: Record, aided: bool) -> None:
+    blocks = output["covariance"]
+    for part in range(2):
+        variance = blocks[9 * part] + blocks[9 * part + 4]
+        if aided:
+            output["aided_variance"][part] = variance
+        elif variance > output["aided_variance"][part]:
+            grown = 1 - output["aided_variance"][part] / variance
+            for index in range(9 * part, 9 * part + 9):
+                blocks[index] *= 1 + (_COASTING_MARGIN - 1) * grown
+
+
+@subkernel
 def describe_uncertainty(
     moment: Record, member: Record, cov: Floats, layout: Record, work: Floats
 ) -> None:
@@ -193,6 +210,7 @@ def describe_uncertainty(
         rate = _RATE_BIAS_B + row
         output["rate_bias_variance_b"][row] = inner(product[rate], slopes[rate])
         output["yaw_scale_variance"] += up_s[row] ** 2 * cov[GYRO_SCALE + row, GYRO_SCALE + row]
+    _allow_for_coasting(output, scene["aided"])
     blocks[26] = max(blocks[26], summary["heading_variance"])
     output["at_rest"], output["aided"] = scene["at_rest"], scene["aided"]
     output["velocity_known"] = scene["velocity_known"] or scene["speed_measured"]

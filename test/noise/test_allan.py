@@ -16,7 +16,7 @@ from imu_cal_nav.recordings.recorder import RunningAllan
 
 @pytest.mark.parametrize("compiled", [True, False])
 def test_nists_series_to_every_digit(compiled, monkeypatch):
-    monkeypatch.setattr(allan, "COMPILED", compiled)
+    monkeypatch.setattr(allan, "compiles", lambda: compiled)
     series = np.array([1234567890 * pow(16807, i, 2**31 - 1) % (2**31 - 1) for i in range(1000)])
     curve = curve_of(series / (2**31 - 1), 1.0)
     found = np.sqrt(curve.variance[np.isin(curve.tau, (1, 10, 100))])
@@ -39,7 +39,7 @@ def test_clusters_longer_than_half_the_series_are_refused():
 
 @pytest.mark.parametrize("compiled", [True, False])
 def test_a_stream_longer_than_the_buffer(compiled, monkeypatch):
-    monkeypatch.setattr(allan, "COMPILED", compiled)
+    monkeypatch.setattr(allan, "compiles", lambda: compiled)
     rng = np.random.default_rng(1)
     samples = rng.standard_normal((400_037, 2)) + 1e-3 * rng.standard_normal((400_037, 2)).cumsum(0)
     stream = AllanAccumulator(axes=2, capacity=50_021)

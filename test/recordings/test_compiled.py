@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.jit import COMPILED
+from imu_cal_nav.core.jit import compiles
 from imu_cal_nav.core.samples import ImuSeries
 from imu_cal_nav.recordings.reader import open_recording
 from imu_cal_nav.recordings.tables.formatter import compiled_rows
@@ -15,7 +15,7 @@ from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
 from imu_cal_nav.recordings.tables.writer import plain_rows
 from imu_cal_nav.recordings.writer import write_imu
 
-compiled = pytest.mark.skipif(not COMPILED, reason="numba is not in use")
+compiled = pytest.mark.skipif(not compiles(), reason="numba is not in use")
 stamps = st.integers(-8 * 10**18, 8 * 10**18)
 
 

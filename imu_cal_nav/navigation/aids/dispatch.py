@@ -22,7 +22,7 @@ def _dispatch(hook: str) -> Dispatch:
         if aid.name in hooks:
             call = f"{aid.name}(records[{aid.name!r}][instance], *arguments)"
             lines.append(f"    if aid == {index}: {call}")
-    names = hooks | {"__name__": __name__}
+    names: dict[str, Any] = hooks | {"__name__": __name__}
     exec(compile("\n".join(lines), __file__, "exec"), names)
     return cast(Dispatch, subkernel(names["dispatch"]))
 

@@ -32,7 +32,7 @@ from imu_cal_nav.navigation.aids.declaration import (
     Setup,
     std_setting,
 )
-from imu_cal_nav.navigation.aids.receiver import add_receiver_states
+from imu_cal_nav.navigation.aids.receiver import LEAST_INTERVAL_S, add_receiver_states
 from imu_cal_nav.navigation.inertial.kalman import add_to_row, unit
 from imu_cal_nav.navigation.inertial.kinematics import (
     add_force_slopes,
@@ -183,7 +183,7 @@ AID = Aid(
     configure=_configure,
     channel=_CHANNEL,
     prepare=_prepare,
-    least_interval=0.04,
+    least_interval=LEAST_INTERVAL_S,
     compared=2,
     from_receiver=True,
     needs_fix=True,

@@ -46,6 +46,7 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
 FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
+LEAST_INTERVAL_S = 0.04  # a receiver faster than 25 Hz only interpolates its own solutions
 _LEAST_WHITE = 0.25  # of the stated variance
 _DELAY_WALK = 0.002  # s/√s
 _STATUS_UNKNOWN = -2

@@ -5,7 +5,7 @@ The pose in map is the estimate itself, and jumps when that does. The pose in od
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel, subkernel
+from imu_cal_nav.core.jit import as_python, kernel, subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
@@ -22,7 +22,6 @@ from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.map_frame import Datum, project
 from imu_cal_nav.navigation.frames.odom import LEAST_VARIANCE, YAW_DRIFT
 from imu_cal_nav.navigation.frames.poses import IDENTITY, about_up, chain, put_pose, quat_of, yaw_of
-from imu_cal_nav.navigation.live.plain import plain
 from imu_cal_nav.navigation.records import Record
 
 # Within the values of an Odometry.
@@ -60,7 +59,7 @@ class LocalFrames:
         self, estimate: Floats, outputs: Record, odoms: Record, compiled: bool = True
     ) -> None:
         """Fill `in_map` and `in_odom`, from a row and arrays of one OUTPUT and one ODOM."""
-        describe = _describe if compiled else plain(_describe)
+        describe = _describe if compiled else as_python(_describe)
         placed = describe(self._state, estimate, outputs, odoms, self.in_map, self.in_odom)
         self.has_map_pose = placed and self._datum is not None
 

@@ -17,12 +17,11 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kalman import add_to_row
-from imu_cal_nav.navigation.inertial.mechanisation import COUPLINGS, HISTORY_TICKS, body_up_s
+from imu_cal_nav.navigation.inertial.mechanisation import HISTORY_TICKS, body_up_s
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
     ATTITUDE,
     GYRO_BIAS,
-    GYRO_SCALE,
     VELOCITY,
 )
 from imu_cal_nav.navigation.records import Record
@@ -168,15 +167,3 @@ def add_bias_slopes(rows: Record, row: int, ins: Record, layout: Record, along_s
         if axis < 3:
             weight = layout["bias_weight"][index]
             slopes[layout["at_bias_process"] + index] -= along_s[axis] * weight
-
-
-@subkernel
-def add_gain_slopes(
-    rows: Record, row: int, layout: Record, along_s: Vector, rate_s: Vector
-) -> None:
-    """Add the derivatives of along_s · the turn rate with respect to the gyro's scale and skew."""
-    slopes = rows["jacobian"][row]
-    for axis in range(3):
-        slopes[GYRO_SCALE + axis] -= along_s[axis] * rate_s[axis]
-    for index, (axis, source) in enumerate(COUPLINGS):
-        slopes[layout["at_gyro_coupling"] + index] -= along_s[axis] * rate_s[source]

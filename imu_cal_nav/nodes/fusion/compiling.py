@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from imu_cal_nav.core.jit import cached_code, compiles
 from imu_cal_nav.navigation import engine
 from imu_cal_nav.navigation.frames.foreign_odom import warm_up_frames
 from imu_cal_nav.navigation.navigator import Navigator
@@ -16,10 +17,11 @@ _POLL_S = 0.2
 
 def is_compiled() -> bool:
     """Say whether the filter can start without compiling, as it also does without numba."""
-    if not (stats := getattr(engine.feed, "stats", None)):
+    if not compiles():
         return True
+    folder = cached_code(engine.feed)
     code = f"engine.feed-*.py{sys.version_info.major}{sys.version_info.minor}*.nbc"
-    return bool(stats.cache_path) and any(Path(stats.cache_path).glob(code))
+    return folder is not None and any(Path(folder).glob(code))
 
 
 def warm_up() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.jit import COMPILED, summing_kernel
+from imu_cal_nav.core.jit import compiles, summing_kernel
 from imu_cal_nav.core.samples import Floats
 
 Sizes = NDArray[np.int64]
@@ -50,7 +50,7 @@ def _integrate(samples: Floats, offset: Floats, phase: Floats, at: int) -> None:
 
 def _sums(phase: Floats, first: int, sizes: Sizes) -> Floats:
     """Sum the squared second differences that end at `first` or later, by axis and size."""
-    summed = _sums_compiled if COMPILED else _sums_by_numpy
+    summed = _sums_compiled if compiles() else _sums_by_numpy
     with ThreadPoolExecutor(min(len(phase), os.cpu_count() or 1)) as pool:
         return np.array(list(pool.map(lambda row: summed(row, first, sizes), phase)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_cal_nav.core.jit import COMPILED, kernel
+from imu_cal_nav.core.jit import compiles, kernel
 from imu_cal_nav.core.samples import Floats, Stamps
 
 _LINE_FEED, _MINUS, _POINT, _ZERO, _A, _N = b"\n-.0an"
@@ -17,7 +17,7 @@ def compiled_rows(
     stamp_ns: Stamps, values: Floats, decimals: Stamps, delimiter: str
 ) -> bytes | None:
     """Return the text, or None if nothing can be compiled or a number is too large."""
-    if not COMPILED:
+    if not compiles():
         return None
     text = np.empty(len(values) * (values.shape[1] + 1) * _CELL_BYTES, np.uint8)
     stamps, rows = np.ascontiguousarray(stamp_ns, np.int64), np.ascontiguousarray(values, float)

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from imu_cal_nav.core.jit import COMPILED, kernel
+from imu_cal_nav.core.jit import compiles, kernel
 from imu_cal_nav.core.samples import Floats, Stamps
 from imu_cal_nav.recordings.tables.layout import count_lines
 from imu_cal_nav.recordings.tables.table import MAX_STAMP, NO_STAMP, Block, TimeColumn
@@ -29,7 +29,7 @@ def scanner(
     delimiter: str, decimal: str, width: int, columns: Sequence[int], times: Sequence[TimeColumn]
 ) -> Callable[[bytes], Block | None] | None:
     """Return a function from whole lines to a block, or None where nothing can be compiled."""
-    if not COMPILED or delimiter in decimal:
+    if not compiles() or delimiter in decimal:
         return None
     kinds, slots = np.full(width, _SKIPPED), np.zeros(width, np.int64)
     for slot, column in enumerate(columns):
