@@ -78,7 +78,7 @@ def apply_source(
         if plan["assumption"] and scene["aligned"] and scene["aided"]:
             learn_misfit(noise, status, rows)
         elif fused and not (plan["assumption"] or reading["repeated"]):
-            learn_noise(noise, plan, status, rows, reading, scene["speed_measured"])
+            learn_noise(noise, plan, status, rows, reading, scene)
     reading["outcome"] = FUSED if fused else REJECTED
     for row in range(MAX_ROWS):
         reading["innovation"][row] = status["innovation"][row]

@@ -24,6 +24,7 @@ SOURCE_NOISE = record_type(
     # The innovations over their variances, summed with the filter's own memory, and its variance.
     floats("pull", MAX_ROWS),
     floats("pull_variance", MAX_ROWS),
+    floats("last_innovation", MAX_ROWS),
     floats("information", 2, MAX_ROWS),  # on the logarithms of `factor` and `wander`
 )
 
@@ -120,11 +121,12 @@ def _learning_step(information: Floats, row: int, share: float, squared: float) 
 
 @subkernel
 def learn_noise(
-    noise: Record, plan: Record, status: Record, rows: Record, reading: Record, vouched: bool
+    noise: Record, plan: Record, status: Record, rows: Record, reading: Record, scene: Record
 ) -> None:
     """Move the factors up the gradient of the likelihood.
 
-    Wander cannot be told from the IMU's drift unless another sensor has `vouched` for the velocity.
+    Wander cannot be told from the IMU's drift unless another sensor measures the speed. Until the
+    heading is confirmed, a misfit that lasts may be the heading's, so only its changes are noise.
     """
     stated = reading["std_stated"]
     least = plan["least_factor"] if stated else plan["least_unstated_factor"]
@@ -140,9 +142,14 @@ def learn_noise(
         gain = (1 - kept) * (row < plan["slow_rows"])
         own_pull = pull - gain * noise["pull"][row]
         variance = 1 / total + gain**2 * noise["pull_variance"][row]
-        step = _learning_step(
-            noise["information"][0], row, white * variance, own_pull**2 / variance
-        )
+        squared = own_pull**2 / variance
+        if row >= plan["slow_rows"]:
+            if scene["aided"] and not scene["confirmed"]:
+                squared = (
+                    (status["innovation"][row] - noise["last_innovation"][row]) ** 2 / total / 2
+                )
+            noise["last_innovation"][row] = status["innovation"][row]
+        step = _learning_step(noise["information"][0], row, white * variance, squared)
         noise["factor"][row] = min(max(noise["factor"][row] * step, least), plan["most_factor"])
         if row < plan["slow_rows"]:
             pull = noise["pull"][row] = pull + kept * noise["pull"][row]
@@ -154,6 +161,6 @@ def learn_noise(
             )
             share = min(driving * variance, 1.0)
             step = _learning_step(noise["information"][1], row, share, pull**2 / variance)
-            most = _LARGEST_WANDER if vouched else max(noise["wander"][row], 1.0)
+            most = _LARGEST_WANDER if scene["speed_measured"] else max(noise["wander"][row], 1.0)
             lowest = 1.0 if _is_sized(plan, reading) else _LEAST_UNSTATED_WANDER
             noise["wander"][row] = max(min(noise["wander"][row] * step, most), lowest)

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Stamps
+from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, ImuSeries, Stamps
 
 STEP_S = 0.05
 ON_WHEELS = 0.6  # the least `pushed_share` of a ground vehicle
 _LONGEST_S = 900.0
 _BREAK_S = 5.0  # a longer silence, or a step back by as much, ends a stretch
-_LARGEST = 1e12
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +70,7 @@ class TrackBuilder:
     def add(self, chunk: ImuSeries) -> None:
         """Take in samples, whatever their stamps do."""
         values = np.hstack([chunk.gyro, chunk.accel])
-        sane = np.abs(values).max(axis=1) < _LARGEST
+        sane = np.abs(values).max(axis=1) < LARGEST_READING
         stamps, values = chunk.stamp_ns[sane], values[sane]
         breaks = np.flatnonzero(np.abs(np.diff(stamps)) > _BREAK_S * NS_PER_S) + 1
         for start, end in zip([0, *breaks], [*breaks, len(stamps)], strict=True):

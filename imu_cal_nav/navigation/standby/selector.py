@@ -12,6 +12,7 @@ import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation.standby.comparison import Difference, Sample, compare
+from imu_cal_nav.navigation.timing.intake import LARGEST_SI_READING
 
 FIRST, SECOND = 0, 1
 ORDINALS = "first", "second"
@@ -19,7 +20,6 @@ ORDINALS = "first", "second"
 _STEADY_S = 5.0  # for which the first must be back; the two are compared over as long
 _MOST_DOUBLINGS = 4  # of that time, one for each further failure: every switch costs accuracy
 _START_S = 3.0  # that the first is given to appear, as drivers start one after another
-_LARGEST_READING = 1e9  # the engine drops a larger one
 _MOST_SAMPLES = 60_000  # 5 s at 10 kHz fit; stamps that never advance must not fill the memory
 _CHECK_S = 2.0  # between two checks that both measure the same motion
 _SAME_CLOCK_S, _CLOCK_STRIKES = 1.0, 10  # stamps further apart, so often in a row
@@ -47,7 +47,7 @@ class _Stream:
         """Return the time that a new sample covers, or None if it is not one."""
         samples = self.samples
         step = (stamp_ns - samples[-1][0]) / NS_PER_S if samples else math.inf
-        if not sum(map(abs, values[:6])) < _LARGEST_READING or (
+        if not sum(map(abs, values[:6])) < LARGEST_SI_READING or (
             samples and values[:6] == samples[-1][1][:6]
         ):
             return None

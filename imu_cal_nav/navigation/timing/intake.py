@@ -68,7 +68,7 @@ IMU_TALLY = record_type(
 _SMOOTHING_S = 1.0  # of vibration and of `level`
 _SURGING, _TURNING = 0.15, 0.1  # m/s and rad/s: less is no manoeuvre
 _SPINNING = 7.0  # rad/s: faster than vehicles turn for long
-_LARGEST_READING = 1e9
+LARGEST_SI_READING = 1e9  # a larger one is a failed read
 _LEAST_PERIOD_S = 1e-6
 
 
@@ -78,7 +78,7 @@ def is_finite(reading: Floats) -> bool:
     total = 0.0
     for axis in range(6):
         total += abs(reading[axis])
-    return total < _LARGEST_READING
+    return total < LARGEST_SI_READING
 
 
 @subkernel
