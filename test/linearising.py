@@ -147,7 +147,7 @@ class Rig:
     def transition(self, member):
         """Step the states of the tick that was just integrated, and return its Φ."""
         ins, errors, cov = member[0]["ins"], member[0]["errors"], np.zeros((self.size,) * 2)
-        predict(ins, errors, cov, self.layout, self.model.noise[0], True, self.work)
+        predict(ins, errors, cov, self.layout, self.model.noise[0], True, False, self.work)
         return self.work[TRANSITION].copy()
 
     def run(self, error=None, ticks=TICKS, samples=None):

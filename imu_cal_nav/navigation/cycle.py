@@ -185,7 +185,7 @@ def _predict(
         allow_for_second_order(ins, errors, cov, step)
     scene["velocity_known"] &= tick["gap"] == 0
     yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
-    predict(ins, errors, cov, layout, noise, yaw_observable, memory.work)
+    predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
     add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
     add_state_noise(prior, errors, layout, noise, step)

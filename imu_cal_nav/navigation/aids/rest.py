@@ -43,6 +43,8 @@ _NEARLY_QUIET, _SLOW = 0.5, 0.4  # of those limits, and m/s
 _STOPPED = 0.05  # m/s
 _AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
 AGREEMENT = 3.5  # σ
+_STEADY_TURN_S = 3.0  # for which a gentle turn on the spot may pass for a gyro's bias
+_EXPECTED_RATE = 0.005  # rad/s: so near to the estimated bias, a reading is no such turn
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
 _CONTRAST = 3.0  # between the variances of vibration on the move and at rest
 _VIBRATION_WEIGHT = 0.02  # of one tick
@@ -116,7 +118,12 @@ def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
 
 @subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
-    if given.scene["said_moving"] or not (_seems_at_rest(own, given) or given.scene["said_still"]):
+    scene = given.scene
+    own["rested_s"] = (
+        own["rested_s"] + TICK_S if given.status["last_fused"] == own["tried"] else 0.0
+    )
+    own["tried"] = given.ins["time"]
+    if scene["said_moving"] or not (_seems_at_rest(own, given) or scene["said_still"]):
         return
     for axis in range(3):
         rows["residual"][axis], rows["extra"][axis] = (
@@ -124,7 +131,9 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
             _VELOCITY_STD**2,
         )
         rows["jacobian"][axis, VELOCITY + axis] = 1.0
-    linearise_zero_rate(given, rows, 3)
+    as_expected = norm(vector_at(given.ins["mean_rate_s"], 0)) < _EXPECTED_RATE
+    if as_expected or own["rested_s"] >= _STEADY_TURN_S or scene["said_still"]:
+        linearise_zero_rate(given, rows, 3)
     rows["motion"] = AT_REST
 
 
@@ -138,6 +147,8 @@ AID = Aid(
         ("flies", "?"),
         ("cruising", "?"),
         ("quiet_s",),
+        ("rested_s",),
+        ("tried",),  # the time of the last tick
         ("resting_vibration",),
         ("moving_vibration",),
     ),

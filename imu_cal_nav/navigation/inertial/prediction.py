@@ -45,6 +45,7 @@ def predict(
     layout: Record,
     noise: Record,
     yaw_observable: bool,
+    at_rest: bool,
     work: Floats,
 ) -> None:
     """Step the states that have dynamics, and leave Φ and Φ·P·Φᵀ in `work`."""
@@ -54,7 +55,7 @@ def predict(
     _sensor_columns(ins, layout, step, transition)
     _other_rows(errors, layout, noise, step, transition)
     _step_states(ins, layout, transition, work[PRODUCT, 0])
-    _hold_errors_still(ins, errors, layout, transition)
+    _hold_errors_still(ins, errors, layout, at_rest, transition)
     sandwich(transition, cov, work[PRODUCT], work[PRIOR])
     for state in range(len(cov)):
         errors["correction"][state] = 0.0
@@ -75,11 +76,14 @@ def _step_states(ins: Record, layout: Record, transition: Floats, stepped: Float
 
 
 @subkernel
-def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: Floats) -> None:
+def _hold_errors_still(
+    ins: Record, errors: Record, layout: Record, at_rest: bool, transition: Floats
+) -> None:
     """Keep body-fixed errors where they were in the world when the attitude was corrected.
 
     Otherwise each correction passes for a real turn, and seems to tell tilt from bias and the
     gyro's vertical axis from its level ones. The antenna's swing would seem to show the yaw.
+    At rest, what a drifting gyro has turned the estimate by is no real turn either.
     """
     swing = cross(lever_arm_n(ins, layout), vector_at(errors["correction"], ATTITUDE))
     swing = subtract(
@@ -87,7 +91,9 @@ def _hold_errors_still(ins: Record, errors: Record, layout: Record, transition: 
     )
     for axis in range(3):
         _add_column(transition, POSITION, ATTITUDE + axis, cross(unit(axis), swing))
-    turn_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), vector_at(errors["correction"], ATTITUDE))
+    drift = scaled(vector_at(ins["past_rate_n"][0], 0), ins["past_duration"][0] * at_rest)
+    turn_n = add(vector_at(errors["correction"], ATTITUDE), drift)
+    turn_s = rotate(inverse(quat_at(ins["quat_ns"], 0)), turn_n)
     for at in (GYRO_BIAS, ACCEL_BIAS, layout["at_lever_arm"]):
         if at < len(transition):
             frame = turn_s if at <= ACCEL_BIAS else rotate(quat_at(ins["quat_bs"], 0), turn_s)

@@ -54,6 +54,7 @@ _CONFIRMED_S = 10.0  # of telling motion
 # What a search for the heading may leave, as its filters are linearised about a wrong yaw.
 _SEARCH_TILT = math.radians(1.0)
 _SEARCH_YAW = HYPOTHESIS_STD**2 / 2
+_WRONG_GYRO_BIAS = 0.01  # rad/s: 35° in a minute
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
@@ -170,6 +171,13 @@ def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
 
 
 @subkernel
+def doubt_gyro_bias(member: Record) -> None:
+    """A heading that was found and then went wrong was most likely turned by a wrong bias."""
+    for axis in range(3):
+        member["errors"]["pending_variance"][GYRO_BIAS + axis] += _WRONG_GYRO_BIAS**2
+
+
+@subkernel
 def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
     """Search again if the independent check contradicts the yaw. The old one may still win."""
     check, room = bank.members[0]["heading_check"], bank.summary["count"] + HEADINGS < CAPACITY
@@ -178,7 +186,9 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
     elif room and contradicts_yaw(check, bank.covs[0, YAW, YAW]):
         forget_pairs(check)
         alignment["confirmed_s"] = 0.0
-        spread_headings(bank, layout, fork(bank, 0))
+        slot = fork(bank, 0)
+        doubt_gyro_bias(bank.members[slot])
+        spread_headings(bank, layout, slot)
 
 
 @subkernel

@@ -31,6 +31,7 @@ from imu_cal_nav.navigation.inertial.states import (
 )
 from imu_cal_nav.navigation.integrity.alignment import (
     HYPOTHESIS_STD,
+    doubt_gyro_bias,
     is_confirmed,
     spread_headings,
     spread_mountings,
@@ -224,6 +225,8 @@ def start_rivals(
                 _forget_misfits(rival, plans, far)
             if growing and not confirmed:
                 _forget_biases(rival, bank.covs[slot], start_cov)
+            elif realign and not misled:
+                doubt_gyro_bias(rival)
             if misled:
                 exclude(rival["sources"][blamed]["health"], MISLED, time)
                 rival["standing"]["excluded"] |= 1 << blamed
@@ -236,7 +239,10 @@ def start_rivals(
                 _reopen(rival, plan, source)
             gave_heading = misled and plans[blamed]["observes"] == HEADING
             turned = kind == HEADING and health["fault"]["largest"] > HYPOTHESIS_STD
-            if far or turned or gave_heading or (realign and not (misled and confirmed)):
+            # Winning a dispute over a source must not end the search in favour of its parent.
+            searching = not (alignment["aligned"] or alignment["yaw_arbitrary"])
+            lost = far or (realign and not (misled and confirmed))
+            if lost or turned or gave_heading or searching:
                 spread_headings(bank, layout, slot)
             crabs = plan["assumption"] and kind == BODY_VELOCITY and best["scene"]["aided"]
             if (crabs or (realign and not misled)) and may_face_otherwise:
