@@ -14,6 +14,7 @@ _FEWEST_ROWS = 20
 _REACH_S = 600.0
 _CANDIDATES = 3
 _WORST_MISFIT = 0.4
+_WORST_KNOWN_MISFIT = 0.7  # once the velocity has shown that both saw the same motion
 _WORST_STD_S = 0.5
 _NEAR_S = 1.0  # offsets within this of zero are usual, and need less proof
 _CLEAR = 1.5  # the factor by which one misfit must beat another
@@ -63,8 +64,8 @@ def _searches(track: ImuTrack, motion: GnssMotion, first_ns: int) -> list[tuple[
     return [(about_ns, reach_s) for about_ns in guesses]
 
 
-def _shows(match: Match) -> bool:
-    return match.misfit < _WORST_MISFIT and match.std < _WORST_STD_S
+def _shows(match: Match, worst_misfit: float = _WORST_MISFIT) -> bool:
+    return match.misfit < worst_misfit and match.std < _WORST_STD_S
 
 
 def _search(track: ImuTrack, motion: GnssMotion, first_ns: int) -> Match | None:
@@ -77,7 +78,7 @@ def _search(track: ImuTrack, motion: GnssMotion, first_ns: int) -> Match | None:
             offsets.append(0.0)
         for offset in offsets:
             if match := comparison.fit(offset):
-                matches.append(Match(match.offset + about_ns / NS_PER_S, match.std, match.misfit))
+                matches.append(match.later(about_ns / NS_PER_S))
     if not matches:
         return None
     best = min(matches, key=lambda match: match.misfit)
@@ -93,11 +94,12 @@ def _search(track: ImuTrack, motion: GnssMotion, first_ns: int) -> Match | None:
 
 
 def _refine(track: ImuTrack, motion: GnssMotion, offset: float) -> Match | None:
-    """Fit an offset that is known to within a second or so."""
+    """Fit an offset that is known to within a second or so, which poor fixes need not prove."""
     match = Comparison(track, motion, round(offset * NS_PER_S), reach_s=20.0).fit(0.0)
-    return (
-        Match(offset + match.offset, match.std, match.misfit) if match and _shows(match) else None
-    )
+    if match is None:
+        return None
+    worst_misfit = _WORST_KNOWN_MISFIT if abs(match.offset) < _NEAR_S else _WORST_MISFIT
+    return match.later(offset) if _shows(match, worst_misfit) else None
 
 
 def _search_turns(track: ImuTrack, motion: GnssMotion, first_ns: int) -> Match | None:

@@ -5,7 +5,7 @@ the vehicle and the mounting, so neither an initial attitude nor a filter is nee
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,8 +30,11 @@ _SHAKEN_S = 0.5  # the most that the IMU's vibration may ask for
 _WANTED_NOISE = 0.1  # m/s²
 _FELT = 0.15  # m/s² RMS; windows with less count for little
 _OFFSET_STD, _BIAS_STD = 10.0, 0.03  # priors, in s and rad/s
+_ACCEL_BIAS_STD = 0.2  # m/s²; it turns with the vehicle, and so passes for a lever arm
 _GROUND_LEVER_STD, _AIR_LEVER_STD = 1.0, 0.3  # m; in steady turns a lever arm passes for a delay
+_OPEN_LEVER_STD, _OPEN_BIAS_STD = 5.0, 0.3  # m and rad/s: priors that pull on no real value
 _ROUNDS = 6
+_LEVER, _GYRO_BIAS, _ACCEL_BIAS, _STATES = slice(1, 4), slice(4, 7), slice(7, 10), 10  # 0: offset
 
 
 def _quieting_width(values: Floats, interval: float, order: int) -> float:
@@ -61,6 +64,14 @@ class GnssMotion:
         return float(np.clip(max(width, 0.6 * self.interval()), *_WIDTH_S))
 
 
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A vector in the sensor's axes, and the standard deviation of each part."""
+
+    value: Floats
+    std: Floats
+
+
 @dataclass(frozen=True)
 class Match:
     """A fitted offset, in seconds from the comparison's own."""
@@ -68,6 +79,13 @@ class Match:
     offset: float
     std: float
     misfit: float  # 0 if the two agree, 1 if they have nothing in common
+    lever_arm: Fitted | None = None  # m, from the IMU to the antenna
+    gyro_bias: Fitted | None = None
+    accel_bias: Fitted | None = None
+
+    def later(self, seconds: float) -> "Match":
+        """Return the match with so much more offset."""
+        return replace(self, offset=self.offset + seconds)
 
     def differs_from(self, offset: float) -> bool:
         """Say whether the fit rules out an offset. `std` errs on the large side."""
@@ -90,7 +108,11 @@ class Comparison:
         for _ in range(motion.order):
             signal = rate_of(signal)
         self._axes = np.array([1.0, 1.0, motion.has_height])  # those that GNSS gives
-        self._accel_n = smoothed(signal, *self._band)
+        # Interpolating and differencing have smoothed already, by a variance in s². If the two
+        # sides were smoothed unequally, a car's sway would turn the difference into a lever arm.
+        done = motion.interval() ** 2 / 6 + motion.order * STEP_S**2 / 3
+        remaining = (math.sqrt(max(whole**2 - done, STEP_S**2)) for whole in self._band)
+        self._accel_n = smoothed(signal, *remaining)
         self._force_n = smoothed(signal, self._band[1]) + np.array([0, 0, STANDARD_GRAVITY])
         spacing = np.diff(times, prepend=-np.inf, append=np.inf)[np.searchsorted(times, grid)]
         missing = spacing > max(1.6, 2.5 * motion.interval())
@@ -134,30 +156,31 @@ class Comparison:
         return _misfit(felt @ rot_n0.transpose(0, 2, 1) * self._axes, seen_n)
 
     def fit(self, offset: float) -> Match | None:
-        """Refine an offset together with the lever arm and the gyro bias, which mimic one."""
-        usable, state = self._usable(offset), np.array([offset, 0, 0, 0, 0, 0, 0])
+        """Refine an offset together with the lever arm and the biases, which mimic one."""
+        usable, state = self._usable(offset), np.append(offset, np.zeros(_STATES - 1))
         if usable.sum() < _FEWEST_WINDOWS:
             return None
         lever_std = _GROUND_LEVER_STD if self._track.pushed_share() > ON_WHEELS else _AIR_LEVER_STD
-        prior_std = np.array([_OFFSET_STD, *[lever_std] * 3, *[_BIAS_STD] * 3])
+        prior_std = _prior_std(lever_std, _BIAS_STD)
         for _ in range(_ROUNDS):
             table, misfit = self._linearised(state, usable)
             # Both give the jerk, each with its own noise. With one on either side of the normal
             # equations (instrumental variables), neither noise passes for information.
-            jacobian, residual = table[..., 1:8], table[..., 8]
-            instrument = np.delete(table[..., :8], 1, axis=-1)
+            jacobian, residual = table[..., 1:-1], table[..., -1]
+            instrument = np.delete(table[..., :-1], 1, axis=-1)
             weighted = instrument.transpose(0, 2, 1) / self._variance(residual)[:, None, None]
-            gain = np.linalg.pinv((weighted @ jacobian).sum(axis=0) + np.diag(prior_std**-2))
+            normal = (weighted @ jacobian).sum(axis=0)
+            gain = np.linalg.pinv(normal + np.diag(prior_std**-2))
             pulls = rotated(weighted, residual)
             prior = np.concatenate([[0], state[1:]]) / prior_std**2
-            step = gain @ (pulls.sum(axis=0) - prior)
+            step, before = gain @ (pulls.sum(axis=0) - prior), state
             state = state + step * min(1.0, 0.5 / (abs(step[0]) + 1e-9))
-            if abs(step[0]) < 2e-3 and np.abs(step[4:]).max() < 1e-3:
+            if abs(step[0]) < 2e-3 and np.abs(step[_GYRO_BIAS]).max() < 1e-3:
                 break
         scatter = ((pulls @ gain[0]) ** 2).sum()  # between windows, whatever the noise is
         few = (usable.sum() + 3) / (usable.sum() - 1)  # widens as Student's t does
         std = math.sqrt(few * max(abs(gain[0, 0]), scatter) + step[0] ** 2 + (misfit / 4) ** 2)
-        return Match(float(state[0]), std, misfit)
+        return Match(float(state[0]), std, misfit, *_without_priors(before, normal, pulls, few))
 
     def _variance(self, residual: Floats) -> Floats:
         """Neighbouring points share their noise, and no window may claim much less than usual."""
@@ -185,24 +208,20 @@ class Comparison:
         """Return the GNSS acceleration, and each window's rot_n0."""
         seen_n = self._at(self._accel_n, offset, usable)
         up_n = self._at(self._force_n, offset, usable).mean(axis=1)
-        # Wahba's problem. Gravity counts as much as the motion, and so rules out a mirror image.
-        weight = (seen_n**2).sum(axis=(1, 2))[:, None, None] / STANDARD_GRAVITY**2
-        cross = seen_n.transpose(0, 2, 1) @ felt + weight * up_n[:, :, None] * steady[:, None, :]
-        left, _, right = np.linalg.svd(cross)
-        left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
-        return seen_n, left @ right
+        return seen_n, best_rotations(seen_n, felt, up_n, steady)
 
     def _linearised(self, state: Floats, usable: np.ndarray) -> tuple[Floats, float]:
         """Return a table for each window, with its own rotation projected out, and the misfit.
 
         The columns are the derivatives by the offset (from the IMU, then from GNSS), the lever arm
-        and the gyro bias, and last the residual.
+        and the biases, and last the residual.
         """
         offset, rows = state[0], self._rows[usable]
-        rot_0s = self._track.attitude(state[4:])
+        rot_0s = self._track.attitude(state[_GYRO_BIAS])
         felt, steady = (part[usable] for part in self._felt(self._track, rot_0s))
         by_lever = smoothed(rate_of(rate_of(rot_0s)), *self._band)[rows]
-        felt = felt + by_lever @ state[1:4]
+        by_accel = -smoothed(rot_0s, *self._band)[rows]
+        felt = felt + by_lever @ state[_LEVER] + by_accel @ state[_ACCEL_BIAS]
         seen_n, rot_n0 = self._aligned(offset, usable, felt, steady)
         turned = np.cumsum(rot_0s, axis=0) * STEP_S  # frame 0's error per unit of bias
         force_0 = rotated(rot_0s, self._track.accel)
@@ -213,12 +232,37 @@ class Comparison:
         )
         by_rotation = np.cross(felt[..., None], np.eye(3), axisa=2, axisb=0, axisc=2)
         residual = seen_n @ rot_n0 - felt
-        parts = [-np.stack(jerks, axis=-1), by_lever, by_bias, residual[..., None], by_rotation]
+        parts = [-np.stack(jerks, axis=-1), by_lever, by_bias, by_accel, residual[..., None]]
         to_n = self._axes[:, None] * rot_n0
-        table = (to_n[:, None] @ np.concatenate(parts, axis=-1)).reshape(len(rows), -1, 12)
-        table, rotation = table[..., :9], table[..., 9:]
+        table = to_n[:, None] @ np.concatenate([*parts, by_rotation], axis=-1)
+        table = table.reshape(len(rows), -1, table.shape[-1])
+        table, rotation = table[..., :-3], table[..., -3:]
         table = table - rotation @ (np.linalg.pinv(rotation, 1e-6) @ table)
         return table, _misfit(felt @ to_n.transpose(0, 2, 1), seen_n)
+
+
+def best_rotations(seen_n: Floats, felt_0: Floats, force_n: Floats, force_0: Floats) -> Floats:
+    """Return each window's rot_n0, from its motion and its steady specific force in both frames."""
+    # Wahba's problem. Gravity counts as much as the motion, and so rules out a mirror image.
+    weight = (seen_n**2).sum(axis=(1, 2))[:, None, None] / STANDARD_GRAVITY**2
+    cross = seen_n.transpose(0, 2, 1) @ felt_0 + weight * force_n[:, :, None] * force_0[:, None, :]
+    left, _, right = np.linalg.svd(cross)
+    left[:, :, 2] *= np.linalg.det(left @ right)[:, None]
+    return left @ right
+
+
+def _prior_std(lever_std: float, gyro_bias_std: float) -> Floats:
+    return np.append(_OFFSET_STD, np.repeat([lever_std, gyro_bias_std, _ACCEL_BIAS_STD], 3))
+
+
+def _without_priors(state: Floats, normal: Floats, pulls: Floats, widening: float) -> list[Fitted]:
+    """Return the lever arm and the biases, the first two free of their priors, by one more step."""
+    prior_std = _prior_std(_OPEN_LEVER_STD, _OPEN_BIAS_STD)
+    gain = np.linalg.pinv(normal + np.diag(prior_std**-2))
+    value = state + gain @ (pulls.sum(axis=0) - np.append(0, state[1:]) / prior_std**2)
+    scatter = (((pulls - pulls.mean(axis=0)) @ gain.T) ** 2).sum(axis=0)
+    std = np.sqrt(widening * np.maximum(np.abs(gain.diagonal()), scatter))
+    return [Fitted(value[part], std[part]) for part in (_LEVER, _GYRO_BIAS, _ACCEL_BIAS)]
 
 
 def _misfit(felt: Floats, seen: Floats) -> float:
