@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
+from doctoring import G, S, later, said, simulated, with_fixes, with_imu
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -17,38 +18,6 @@ from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.nodes.bridge.settings import BridgeSettings
 from imu_cal_nav.recordings.writer import write_tables
 from imu_cal_nav.simulation import bench, vehicles
-from imu_cal_nav.simulation.presets import PRESETS
-from imu_cal_nav.simulation.sensors import Sensors
-from imu_cal_nav.simulation.simulator import Simulation
-
-G, S = 9.80665, 10**9
-
-
-def simulated(motion, **sensors):
-    recording = Simulation(motion, Sensors(**sensors), PRESETS["consumer"], seed=1).recording
-    return with_imu(recording, recording.imu())
-
-
-def with_imu(recording, imu=None, **fields):
-    imu = replace(imu or recording.imu(), **fields)
-    return replace(recording, imu_chunks=(imu[:777], imu[777:]).__iter__)
-
-
-def with_fixes(recording, **fields):
-    return replace(recording, fixes=replace(recording.fixes, **fields))
-
-
-def later(recording, seconds, field="stamp_ns"):
-    def shifted(series):
-        series = replace(series, arrival_ns=series.stamp_ns)
-        return replace(series, **{field: series.stamp_ns + round(seconds * S)})
-
-    fixes, velocity = shifted(recording.fixes), shifted(recording.gnss_velocity)
-    return replace(recording, fixes=fixes, gnss_velocity=velocity)
-
-
-def said(report, level):
-    return " | ".join(f"{f.check}: {f.message}" for f in report.findings if f.level == level)
 
 
 @pytest.fixture(scope="module")

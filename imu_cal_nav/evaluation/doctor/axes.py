@@ -58,7 +58,16 @@ def _by_fixes(track: ImuTrack, motion: GnssMotion, offset: float) -> list[Mend] 
         if match is None or abs(match.offset) < 0.02:
             break
         offset += match.offset
-    return _fitting(_BY_FIXES, misfits, _GOOD_MOTION)
+    mends = _fitting(_BY_FIXES, misfits, _GOOD_MOTION)
+    if mends:
+        # On a slow robot an antenna off the centre of its turns fits a wrong map better too.
+        own, other = (
+            Comparison(candidate, motion, about_ns, reach_s=5.0).fit(0.0)
+            for candidate in (track, _mended(track, mends[0]))
+        )
+        if own and other and own.misfit < _ALIKE * other.misfit:
+            return None
+    return mends
 
 
 def check_axes(

@@ -14,6 +14,7 @@ _HARMLESS_S = 0.03
 _DELAY_S = 0.6  # up to this, fusion finds the delay by itself, given time and motion
 _LEAP_SECONDS = {18: "GPS time and UTC", 19: "TAI and GPS time", 37: "TAI and UTC"}
 _USUAL_LATENCY_S = 2.5
+_LOOSE_MISFIT = 0.4
 
 
 def offset_by_arrival(timing: Timing, fixes: FixSeries) -> float | None:
@@ -36,8 +37,34 @@ def rough_offset(timing: Timing, fixes: FixSeries, expected: float) -> tuple[flo
     return None if overlap else (offset, "by the middles of two logs that do not overlap")
 
 
+def _is_borne_out(offset: float, set_delay: float, timing: Timing, fixes: FixSeries) -> bool:
+    """Say whether the arrival times, or the starts or ends of the logs, favour this offset too."""
+    starts_ns, ends_ns = (
+        fixes.stamp_ns.min() - timing.first_ns,
+        fixes.stamp_ns.max() - timing.last_ns,
+    )
+    by_arrival = offset_by_arrival(timing, fixes)
+    others = [starts_ns / NS_PER_S, ends_ns / NS_PER_S] if by_arrival is None else [by_arrival]
+    return any(abs(other - offset) < abs(other - set_delay) for other in others)
+
+
 def _worded(offset: float) -> str:
     return f"{duration(abs(offset) * NS_PER_S)} {'late' if offset >= 0 else 'early'}"
+
+
+def is_in_doubt(
+    match: Match, timing: Timing, fixes: FixSeries, set_delay: float, report: Report
+) -> bool:
+    """Note an offset that rests on the turns alone, as rows of mowing fit at several."""
+    is_rough = match.std > _DELAY_S and match.differs_from(set_delay)
+    if not is_rough or _is_borne_out(match.offset, set_delay, timing, fixes):
+        return False
+    report.note(
+        "clocks",
+        f"the turns fit best with fixes stamped {_worded(match.offset)}, but nothing else shows "
+        "that, and a route that repeats can mislead",
+    )
+    return True
 
 
 def _report_offset(offset: float, basis: str, report: Report) -> None:
@@ -46,6 +73,16 @@ def _report_offset(offset: float, basis: str, report: Report) -> None:
         if abs(abs(offset) - seconds) < 0.5:
             text += f"; {seconds} s is the difference between {scales}"
     report.problem("clocks", f"{text}; put both on one clock, or set gnss_delay")
+
+
+def _report_no_offset(match: Match, set_delay: float, report: Report) -> None:
+    given = f"the motion gives {match.offset:+.3f} ± {match.std:.2g} s"
+    if not match.differs_from(match.offset + _DELAY_S):
+        report.note("clocks", f"too little acceleration to tell the fixes' delay: {given}")
+    elif set_delay:
+        report.ok("clocks", f"the fixes' delay is gnss_delay, {set_delay:g} s: {given}")
+    else:
+        report.ok("clocks", f"no delay shows: {given}")
 
 
 def check_clocks(
@@ -61,11 +98,12 @@ def check_clocks(
     if match is not None:
         report.measured |= {"gnss_delay_s": match.offset, "gnss_delay_std_s": match.std}
         basis = f"by the motion (±{match.std:.2g} s)"
+        if match.misfit > _LOOSE_MISFIT:
+            basis += ", which they follow only loosely"
         if abs(match.offset - offset) <= _HARMLESS_S or not match.differs_from(offset):
-            text = f"the fixes' delay is gnss_delay, {offset:g} s" if offset else "no delay shows"
-            report.ok("clocks", f"{text}: the motion gives {match.offset:+.3f} ± {match.std:.2g} s")
+            _report_no_offset(match, offset, report)
         else:
-            if abs(match.offset - offset) > _DELAY_S:
+            if abs(match.offset - offset) > _DELAY_S + min(2 * match.std, _DELAY_S):
                 _report_offset(match.offset, basis, report)
             else:
                 report.problem(

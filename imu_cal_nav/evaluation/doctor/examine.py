@@ -6,11 +6,16 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.progress import Progress
-from imu_cal_nav.core.samples import FixSeries, Recording
+from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Recording
 from imu_cal_nav.evaluation.doctor import axes, clocks, units
+from imu_cal_nav.evaluation.doctor.departures import Departures
+from imu_cal_nav.evaluation.doctor.epochs import check_epochs
 from imu_cal_nav.evaluation.doctor.findings import Report
-from imu_cal_nav.evaluation.doctor.fixes import check_fixes
+from imu_cal_nav.evaluation.doctor.fixes import check_fixes, claimed_std, grid_m
+from imu_cal_nav.evaluation.doctor.gyro_bias import check_gyro_bias
+from imu_cal_nav.evaluation.doctor.lever_arm import check_lever_arm
 from imu_cal_nav.evaluation.doctor.mounting import check_mounting
+from imu_cal_nav.evaluation.doctor.shaking import Shaking
 from imu_cal_nav.evaluation.doctor.sizes import check_sizes
 from imu_cal_nav.evaluation.doctor.stalls import Stalls
 from imu_cal_nav.evaluation.doctor.timing import Timing
@@ -37,13 +42,14 @@ def examine(
 ) -> Report:
     """Check a recording as fusion would read it with these settings, in one pass over the IMU."""
     report, timing, stalls, builder = Report(), Timing(), Stalls(), TrackBuilder()
-    imu_frame, oriented = "", 0
+    shaking, imu_frame, oriented = Shaking(), "", 0
     with Progress("reading", recording.imu_count_hint) as progress:
         for chunk in filter(len, recording.imu_chunks()):
             timing.add(chunk)
             if chunk.arrival_ns is not None and timing.is_stuck():
                 chunk = replace(chunk, stamp_ns=chunk.arrival_ns)
             stalls.add(chunk)
+            shaking.add(chunk)
             builder.add(
                 profile.calibration.correct(chunk) if profile and profile.calibration else chunk
             )
@@ -60,6 +66,8 @@ def examine(
     timing.check(report)
     stalls.check(report)
     track, has_gyro = _check_units(builder.finish(), report)
+    if track and has_gyro and "accel_scale" not in report.bridge:
+        shaking.check(report, profile.calibration if profile else None)
     _check_orientation(oriented > timing.count / 2, settings, report)
     check_sizes(recording, settings, report)
 
@@ -68,20 +76,50 @@ def examine(
     if timing.is_stuck():
         fixes = velocity = None
     recording = replace(recording, fixes=fixes, gnss_velocity=velocity)
-    if velocity:
-        velocity = check_velocity(velocity, position_motion(recording), settings, report)
+    positions = position_motion(recording)
+    if fixes and positions:
+        std_m = float(np.median(claimed_std(fixes, settings)))
+        check_epochs(positions, grid_m(fixes), std_m, report)
+    if fixes and velocity:
+        velocity = check_velocity(velocity, fixes, positions, settings, report)
         recording = replace(recording, gnss_velocity=velocity)
     matches: Matches = None, None
     if track and has_gyro:
         track, matches = _check_motion(track, recording, timing, settings, report)
     if fixes:
+        match = matches[0]
+        if match and clocks.is_in_doubt(match, timing, fixes, settings.gnss_delay, report):
+            matches = None, None
         clocks.check_clocks(timing, fixes, matches, settings, report)
     if track:
-        motion = velocity_motion(recording) or position_motion(recording)
+        motion = velocity_motion(recording) or positions
         travel = motion, matches[0].offset if matches[0] else None
         moving = recording if has_gyro else replace(recording, wheel_speed=None)
         check_mounting(track, moving, settings, travel, report)
+    if track and has_gyro:
+        _check_against_gnss(track, recording, timing, matches, settings, report)
     return report
+
+
+def _check_against_gnss(
+    track: ImuTrack,
+    recording: Recording,
+    timing: Timing,
+    matches: Matches,
+    settings: FusionSettings,
+    report: Report,
+) -> None:
+    """Report what remains once the clocks and the mounting are mended."""
+    settings, (match, by_velocity) = replace(settings, **report.fusion), matches
+    sharper = min(filter(None, matches), key=lambda found: found.misfit, default=None)
+    arms = [found.lever_arm for found in matches if found and found.lever_arm]
+    check_lever_arm(min(arms, key=lambda arm: arm.std.prod(), default=None), settings, report)
+    check_gyro_bias(track, sharper.gyro_bias if sharper else None, report)
+    departures = Departures(track, (track.start_ns - timing.first_ns) / NS_PER_S, settings)
+    if recording.fixes and (positions := position_motion(recording)):
+        departures.check_fixes(recording.fixes, positions, match, report)
+    if settings.use_gnss_velocity and (velocities := velocity_motion(recording)):
+        departures.check_velocity(velocities, by_velocity, report)
 
 
 def _check_units(raw: ImuTrack | None, report: Report) -> tuple[ImuTrack | None, bool]:

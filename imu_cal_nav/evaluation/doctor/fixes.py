@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Recording
+from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
 from imu_cal_nav.navigation.offline.clock_offset import has_position
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -12,6 +12,7 @@ _LARGEST_STD = 1e4  # m
 _OUTAGE_S = 3.0
 _METRES_PER_DEGREE = 111_200.0
 _COARSE_M, _FEWEST_STEPS, _REPEATED_SHARE = 0.25, 20, 0.05
+_BEST, _FALLEN_BACK, _NOTABLE = 10, 10.0, 0.02  # a percentile of the claims, a factor, a share
 
 
 def check_fixes(recording: Recording, settings: FusionSettings, report: Report) -> FixSeries | None:
@@ -52,9 +53,19 @@ def check_fixes(recording: Recording, settings: FusionSettings, report: Report) 
     return fixes if _check_stamps(fixes, report) else None
 
 
-def _check_covariance(fixes: FixSeries, settings: FusionSettings, report: Report) -> None:
+def _has_claim(fixes: FixSeries) -> np.ndarray:
     std = fixes.std_enu[:, :2]
-    usable = np.all((std > 0) & (std < _LARGEST_STD), axis=1)
+    return np.asarray(np.all((std > 0) & (std < _LARGEST_STD), axis=1))
+
+
+def claimed_std(fixes: FixSeries, settings: FusionSettings) -> Floats:
+    """Return the horizontal error that fusion takes each fix to have, on its worse axis."""
+    std = np.where(_has_claim(fixes), fixes.std_enu[:, :2].max(axis=1), settings.gnss_default_std)
+    return np.maximum(std, settings.gnss_min_std)
+
+
+def _check_covariance(fixes: FixSeries, settings: FusionSettings, report: Report) -> None:
+    std, usable = fixes.std_enu[:, :2], _has_claim(fixes)
     if not usable.all():
         report.note(
             "covariance",
@@ -66,7 +77,21 @@ def _check_covariance(fixes: FixSeries, settings: FusionSettings, report: Report
         if usual < settings.gnss_min_std / 2:
             report.note("covariance", f"fixes claim {usual:.2g} m; fusion takes gnss_min_std")
         elif usable.all():
-            report.ok("covariance", f"fixes usually claim {usual:.2g} m")
+            always = np.ptp(std, axis=0).max() == 0
+            how = "always claim {} m, which may be assumed" if always else "usually claim {} m"
+            report.ok("covariance", f"fixes {how.format(f'{usual:.2g}')}")
+        _check_fallback(claimed_std(fixes[usable], settings), report)
+
+
+def _check_fallback(claims: Floats, report: Report) -> None:
+    best = np.percentile(claims, _BEST)
+    worse = claims[claims > _FALLEN_BACK * best]
+    if len(worse) > _NOTABLE * len(claims):
+        report.note(
+            "covariance",
+            f"fixes claim {best:.2g} m at their best, but {len(worse) / len(claims):.0%} claim "
+            f"about {np.median(worse):.2g} m: the receiver loses its corrections or its sky",
+        )
 
 
 def _check_stamps(fixes: FixSeries, report: Report) -> bool:
@@ -90,16 +115,26 @@ def _check_stamps(fixes: FixSeries, report: Report) -> bool:
     return True
 
 
+def _spacings(fixes: FixSeries) -> dict[str, Floats]:
+    """Return the metres between the neighbouring values that each coordinate takes."""
+    east_share = np.cos(np.radians(np.median(fixes.lat_deg)))
+    return {
+        "latitude": np.diff(np.unique(fixes.lat_deg)) * _METRES_PER_DEGREE,
+        "longitude": np.diff(np.unique(fixes.lon_deg)) * _METRES_PER_DEGREE * east_share,
+    }
+
+
+def grid_m(fixes: FixSeries) -> float:
+    """Return the coarsest grid that the coordinates may have been rounded to."""
+    return max((float(steps.min()) for steps in _spacings(fixes).values() if len(steps)), default=0)
+
+
 def _check_rounding(fixes: FixSeries, report: Report) -> None:
     """Look for coordinates on a coarse grid, as a 32-bit float or too few decimals leave them."""
-    east_share = np.cos(np.radians(np.median(fixes.lat_deg)))
-    for name, degrees, share in (
-        ("latitude", fixes.lat_deg, 1.0),
-        ("longitude", fixes.lon_deg, east_share),
-    ):
-        steps = np.diff(np.unique(degrees)) * _METRES_PER_DEGREE * share
+    places = 1 + np.count_nonzero(np.hypot(np.diff(fixes.lat_deg), np.diff(fixes.lon_deg)))
+    for name, steps in _spacings(fixes).items():
         # A vehicle at a steady speed also makes even steps, but never gives one value twice.
-        repeats = len(steps) < (1 - _REPEATED_SHARE) * len(degrees)
+        repeats = len(steps) < (1 - _REPEATED_SHARE) * places
         if repeats and len(steps) >= _FEWEST_STEPS and steps.min() > _COARSE_M:
             report.note(
                 "fixes",

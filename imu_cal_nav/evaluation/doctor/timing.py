@@ -11,6 +11,7 @@ _SHORTEST_GAP_NS = NS_PER_S / 4
 _CLOCK_STEP_NS = 3600 * NS_PER_S
 _LOW_RATE = 15.0  # Hz
 _MANY, _NOTABLE = 0.05, 0.01  # of the samples
+_UNEVEN = 1.5  # the ratio of the ninth decile of the intervals to the first
 _MOST_DELAYS = 10_000
 
 
@@ -94,6 +95,9 @@ class Timing:
         period_ns = self._sums[usual].sum() / (self._counts[usual].sum() + self.duplicates)
         rate = report.measured["imu_rate_hz"] = NS_PER_S / period_ns
         text = f"{self.count} IMU samples at {rate:.1f} Hz over {duration(period_ns * self.count)}"
+        short_ns, long_ns = self._quantile(0.1), self._quantile(0.9)
+        if long_ns > _UNEVEN * short_ns:
+            text += f", unevenly: most are {short_ns / 1e6:.1f} to {long_ns / 1e6:.1f} ms apart"
         if rate < _LOW_RATE:
             report.note("rate", f"{text}; for fusion, 50 Hz or more is better")
         else:

@@ -32,6 +32,13 @@ def steady_seconds(track: ImuTrack) -> np.ndarray:
     return np.linalg.norm(accel.std(axis=1), axis=1) < _STEADY * size
 
 
+def rates_at_rest(track: ImuTrack) -> Floats:
+    """Return the mean rate of each second in which the accelerometer reads only steady gravity."""
+    size = np.linalg.norm(_by_second(track.accel).mean(axis=1), axis=1)
+    is_gravity = np.abs(size / STANDARD_GRAVITY - 1) < _GRAVITY_TOLERANCE
+    return _by_second(track.gyro)[steady_seconds(track) & is_gravity].mean(axis=1)
+
+
 def check_accel(track: ImuTrack, report: Report) -> ImuTrack | None:
     """Return the track with acceleration in m/s², or None if it has no gravity to go by."""
     sizes = np.linalg.norm(track.accel, axis=1)

@@ -24,6 +24,7 @@ _WEEK_S = 604_800
 _LEAPS_S = np.array([1136073600, 1230768000, 1341100800, 1435708800, 1483228800])
 _LEAD_BEFORE_S = 13
 # NavSatStatus by Q: none, fixed, float, SBAS, DGPS, single, PPP, dead reckoning.
+_FLOAT = 2
 _STATUS = np.array([-1, 2, 2, 1, 1, 0, 1, -1], np.int8)
 
 
@@ -56,6 +57,10 @@ def read_rtklib(path: Path, start: str, request: Request) -> Source:
         values = np.column_stack([*np.copysign(angles, values[:, [0, 3]].T), values[:, 6:]])
     if values.shape[1] < 11:
         raise InputError(f"{path}: the rows are shorter than those of an RTKLIB solution")
+    if count := int((values[:, 3] == _FLOAT).sum()):
+        request.note(
+            f"{path}: {count} of {len(values)} are float solutions, which often claim too much"
+        )
     return Source(str(path), aids=_series(stamp_ns, values, "x-ecef" in names), lacks="only GNSS")
 
 
