@@ -128,9 +128,9 @@ def test_a_noisy_velocity():
 
 
 @pytest.mark.parametrize(
-    ("vehicle", "factors"), [("multirotor", (1, 1, -1)), ("mower", (3.6, 3.6, 3.6))]
+    ("vehicle", "factors"), [("multirotor", (1, 1, -1)), ("mower", 3.6), ("car", 0)]
 )
-def test_a_velocity_that_points_down_and_a_slow_robots_in_km_h(vehicle, factors):
+def test_a_velocity_that_points_down_is_in_km_h_or_is_left_at_zero(vehicle, factors):
     recording = with_rtk(vehicle)
     wrong = with_velocity(recording, recording.gnss_velocity.velocity_enu * factors)
     assert examine(wrong).fusion == {"use_gnss_velocity": False}
@@ -143,6 +143,19 @@ def test_fixes_that_are_logged_faster_than_they_are_measured():
     report = examine(replace(recording, fixes=held))
     assert "while the vehicle moves, for up to 1.000 s" in said(report, "problem")
     assert "rounded" not in said(report, "note")
+
+
+def test_the_grid_of_rounded_fixes_is_found_at_speed():
+    recording = with_rtk("car", 4)
+    rounded = with_fixes(recording, lat_deg=recording.fixes.lat_deg.round(5))
+    assert "latitude is rounded to 1.1 m" in said(examine(rounded), "note")
+
+
+def test_samples_that_are_not_finite_are_counted():
+    accel = with_rtk("car").imu().accel.copy()
+    accel[[5, 900, 3000], 1] = np.nan
+    (complaint,) = complaints(with_imu(with_rtk("car"), accel=accel))
+    assert complaint.startswith("3 sample(s) are not finite")
 
 
 def test_stamps_of_arrival_are_told_from_fixes_that_are_measured_unevenly():

@@ -12,6 +12,7 @@ _LARGEST_STD = 1e4  # m
 _OUTAGE_S = 3.0
 _METRES_PER_DEGREE = 111_200.0
 _COARSE_M, _FEWEST_STEPS, _REPEATED_SHARE = 0.25, 20, 0.05
+_NEXT_STEP = 1.5  # times the smallest
 _BEST, _FALLEN_BACK, _NOTABLE = 10, 10.0, 0.02  # a percentile of the claims, a factor, a share
 
 
@@ -136,8 +137,9 @@ def _check_rounding(fixes: FixSeries, report: Report) -> None:
         # A vehicle at a steady speed also makes even steps, but never gives one value twice.
         repeats = len(steps) < (1 - _REPEATED_SHARE) * places
         if repeats and len(steps) >= _FEWEST_STEPS and steps.min() > _COARSE_M:
+            single = steps[steps < _NEXT_STEP * steps.min()]  # at speed, most steps skip values
             report.note(
                 "fixes",
-                f"their {name} is rounded to {np.percentile(steps, 25):.1f} m; log it as a 64-bit "
+                f"their {name} is rounded to {np.median(single):.1f} m; log it as a 64-bit "
                 "float, or with eight decimals",
             )

@@ -26,7 +26,7 @@ class Timing:
 
     def __init__(self) -> None:
         self.count = self.first_ns = self.last_ns = 0
-        self.zeros = self.duplicates = self.steps_back = self.repeats = 0
+        self.zeros = self.duplicates = self.steps_back = self.repeats = self.not_finite = 0
         self.longest = self.furthest_back = (0, 0)  # an interval, and the sample after it
         self._counts, self._sums = np.zeros(len(_EDGES_NS)), np.zeros(len(_EDGES_NS))
         self._arrival_delays: list[float] = []
@@ -46,6 +46,9 @@ class Timing:
         self.steps_back += int((steps < 0).sum())
         same = (np.diff(chunk.gyro, axis=0) == 0) & (np.diff(chunk.accel, axis=0) == 0)
         self.repeats += int(same.all(axis=1).sum())
+        self.not_finite += int(
+            (~np.isfinite(np.hstack([chunk.gyro, chunk.accel]))).any(axis=1).sum()
+        )
         forward = steps[steps > 0]
         bins = np.searchsorted(_EDGES_NS, forward, side="right") - 1
         self._counts += np.bincount(bins, minlength=len(_EDGES_NS))
@@ -108,6 +111,8 @@ class Timing:
                 f"{self.repeats / self.count:.0%} of the samples repeat the one before: "
                 "the driver may poll faster than the sensor measures",
             )
+        if self.not_finite:
+            report.note("rate", f"{self.not_finite} sample(s) are not finite; fusion skips them")
         return float(period_ns)
 
     def _check_gaps(self, report: Report, gap_ns: float) -> None:

@@ -22,6 +22,7 @@ _LARGE_LAG_S = 0.3  # a smaller one is measured against the IMU, which is sharpe
 _CLEAR = 1.5  # the factor by which one mean square must beat another
 _DISAGREEING = 0.6  # m/s: sound single-point receivers show up to 0.45
 _GROWTH = 1.5  # the power of time in the mean square: between a random walk's 1 and a ramp's 2
+_SURELY_MOVED = 20.0  # times the fixes' claimed error
 _CLIMB_S, _FEWEST_CLIMBS = 5.0, 6
 _OPPOSITE = -0.7  # the correlation of a vertical velocity of the wrong sign with the climb
 _LEAST_CLIMB = 0.2  # m/s RMS
@@ -109,6 +110,11 @@ def check_velocity(
     report: Report,
 ) -> VelocitySeries | None:
     """Return the velocity less any large lag that it reports, or None if it is of no use."""
+    is_blank = not np.nan_to_num(velocity.velocity_enu).any()
+    travel_m = np.ptp(positions.values, axis=0).max() if positions else 0.0
+    if is_blank and travel_m > _SURELY_MOVED * np.median(claimed_std(fixes, settings)):
+        _leave_out("it is zero or absent while the fixes move", settings, report)
+        return None
     if not np.nan_to_num(velocity.velocity_enu[:, 2]).any():
         report.note("velocity", "its vertical part is unset; the horizontal part is used")
     elif _points_down(velocity, fixes):
