@@ -91,11 +91,11 @@ def test_the_walk_through_ends_at_its_waypoints(ros, reader, cli, tmp_path):
 
     reader.skip("pip install")
     reader.run()
-    desk = simulate("poses", 140)
+    desk = simulate("poses", 110)
     true_profile = desk / "true_profile.yaml"
     reader.capture(desk / "imu.csv", "poses.bin")
     reader.run()
-    reader.capture(simulate("rest", 60, "--profile", true_profile) / "imu.csv", "rest.bin")
+    reader.capture(simulate("rest", 20, "--profile", true_profile) / "imu.csv", "rest.bin")
     reader.run()
     true, found = load_profile(true_profile), load_profile(tmp_path / "imu.yaml")
     assert found.calibration.gyro.bias == pytest.approx(true.calibration.gyro.bias, abs=1e-3)
@@ -106,7 +106,7 @@ def test_the_walk_through_ends_at_its_waypoints(ros, reader, cli, tmp_path):
     reader.skip("ros2 bag record -o drive")
     mounting = "--imu-rpy-deg", 180, 0, 0, "--antenna-position", *ANTENNA
     options = "--profile", true_profile, "--gnss-noise", 0.02, "--format", "sqlite3"
-    (simulate("mower", 90, *mounting, *options) / "bag").rename(tmp_path / "drive")
+    (simulate("mower", 60, *mounting, *options) / "bag").rename(tmp_path / "drive")
     assert "1 problem found" in reader.run()
     assert read_node_parameters(tmp_path / "robot.yaml", "fusion")["imu_rpy_deg"] == [180, 0, 0]
 
