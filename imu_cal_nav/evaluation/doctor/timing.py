@@ -11,6 +11,7 @@ _SHORTEST_GAP_NS = NS_PER_S / 4
 _CLOCK_STEP_NS = 3600 * NS_PER_S
 _LOW_RATE = 15.0  # Hz
 _MANY, _NOTABLE = 0.05, 0.01  # of the samples
+_UNEVEN = 1.5  # the ratio of the ninth decile of the intervals to the first
 _MOST_DELAYS = 10_000
 
 
@@ -25,7 +26,7 @@ class Timing:
 
     def __init__(self) -> None:
         self.count = self.first_ns = self.last_ns = 0
-        self.zeros = self.duplicates = self.steps_back = self.repeats = 0
+        self.zeros = self.duplicates = self.steps_back = self.repeats = self.not_finite = 0
         self.longest = self.furthest_back = (0, 0)  # an interval, and the sample after it
         self._counts, self._sums = np.zeros(len(_EDGES_NS)), np.zeros(len(_EDGES_NS))
         self._arrival_delays: list[float] = []
@@ -45,6 +46,9 @@ class Timing:
         self.steps_back += int((steps < 0).sum())
         same = (np.diff(chunk.gyro, axis=0) == 0) & (np.diff(chunk.accel, axis=0) == 0)
         self.repeats += int(same.all(axis=1).sum())
+        self.not_finite += int(
+            (~np.isfinite(np.hstack([chunk.gyro, chunk.accel]))).any(axis=1).sum()
+        )
         forward = steps[steps > 0]
         bins = np.searchsorted(_EDGES_NS, forward, side="right") - 1
         self._counts += np.bincount(bins, minlength=len(_EDGES_NS))
@@ -94,6 +98,9 @@ class Timing:
         period_ns = self._sums[usual].sum() / (self._counts[usual].sum() + self.duplicates)
         rate = report.measured["imu_rate_hz"] = NS_PER_S / period_ns
         text = f"{self.count} IMU samples at {rate:.1f} Hz over {duration(period_ns * self.count)}"
+        short_ns, long_ns = self._quantile(0.1), self._quantile(0.9)
+        if long_ns > _UNEVEN * short_ns:
+            text += f", unevenly: most are {short_ns / 1e6:.1f} to {long_ns / 1e6:.1f} ms apart"
         if rate < _LOW_RATE:
             report.note("rate", f"{text}; for fusion, 50 Hz or more is better")
         else:
@@ -104,6 +111,8 @@ class Timing:
                 f"{self.repeats / self.count:.0%} of the samples repeat the one before: "
                 "the driver may poll faster than the sensor measures",
             )
+        if self.not_finite:
+            report.note("rate", f"{self.not_finite} sample(s) are not finite; fusion skips them")
         return float(period_ns)
 
     def _check_gaps(self, report: Report, gap_ns: float) -> None:
