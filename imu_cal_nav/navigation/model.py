@@ -31,6 +31,7 @@ CONSTANTS = record_type(
 
 _GRAVITY_CORRELATION_S = 1000.0  # about 20 km at road speed
 _QUIETEST_MEMS = 0.1  # of the typical white noise: a quieter sensor is of a grade that walks less
+_WALK_WITHIN_TURN_ON_S = 3600.0  # a bias walks no further in this time than between two starts
 _COUPLING_PER_SCALE_ERROR = 1.7, 0.4  # cross-axis errors of gyro and accelerometer
 # The defaults allow for a vehicle already. A bench model may be far too low on one.
 _DEFAULT_ADAPTATION_RATE, _BENCH_ADAPTATION_RATE = 0.15, 1.5
@@ -77,12 +78,13 @@ def _completed(noise: NoiseModel) -> NoiseModel:
 
     def axis(given: AxisNoise, typical: AxisNoise) -> AxisNoise:
         grade = min((given.white or typical.white) / typical.white / _QUIETEST_MEMS, 1.0)
-        walk = typical.random_walk * grade**2
+        turn_on = given.turn_on_bias or typical.turn_on_bias
+        walk = min(typical.random_walk * grade**2, turn_on / math.sqrt(_WALK_WITHIN_TURN_ON_S))
         return replace(
             given,
             random_walk=given.random_walk or given.upper_bound.get("random_walk", walk),
             white=given.white or typical.white,
-            turn_on_bias=given.turn_on_bias or typical.turn_on_bias,
+            turn_on_bias=turn_on,
             scale_error=given.scale_error or typical.scale_error,
         )
 

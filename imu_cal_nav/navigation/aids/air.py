@@ -5,6 +5,7 @@ from imu_cal_nav.navigation.aids.declaration import Estimated, Found, Setup
 from imu_cal_nav.navigation.records import Record
 
 PATIENCE_S = 2.0  # a model that keeps missing has met another wind
+GUST_TICKS = 12.0  # for which a misfit lasts: the vehicle soon moves with a gust
 _WIND_STD, _WIND_WALK, _WIND_REOPEN = 4.0, 0.1, 2.0  # m/s, and m/s/√s
 
 

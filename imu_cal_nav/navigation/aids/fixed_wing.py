@@ -6,7 +6,13 @@ angle plus a coefficient times force over airspeed squared. All are estimated wi
 
 from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry.rotations import add, dot
-from imu_cal_nav.navigation.aids.air import PATIENCE_S, add_wind_states, is_flying, wind_estimate
+from imu_cal_nav.navigation.aids.air import (
+    GUST_TICKS,
+    PATIENCE_S,
+    add_wind_states,
+    is_flying,
+    wind_estimate,
+)
 from imu_cal_nav.navigation.aids.declaration import Aid, Given, Noise, Setup
 from imu_cal_nav.navigation.inertial.kalman import unit
 from imu_cal_nav.navigation.inertial.kinematics import (
@@ -19,7 +25,6 @@ from imu_cal_nav.navigation.records import Record, record_type
 
 _CLEARANCE = 5.0  # m
 _LEAST_STD = 1.0  # m/s
-_GUST_TICKS = 20.0
 _ROW_SHARE = (1.0, 2.0, 3.0)  # of that variance: the pilot works on lift and speed, not on sideslip
 _STALL_SPEED = 6.0  # m/s, below that of any wing
 _STALL_ANGLE = 0.6  # tangent of the flow angle
@@ -70,7 +75,7 @@ AID = Aid(
     enabled=lambda settings: settings.use_motion_model and settings.vehicle == "plane",
     configure=_configure,
     assumption=True,
-    noise=Noise(misfit_ticks=tuple(_GUST_TICKS * share for share in _ROW_SHARE)),
+    noise=Noise(misfit_ticks=tuple(GUST_TICKS * share for share in _ROW_SHARE)),
     evidence=0.0,
     patience_s=PATIENCE_S,
     estimates=wind_estimate,

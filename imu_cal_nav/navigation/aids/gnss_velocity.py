@@ -56,7 +56,7 @@ _REVEALING_ACCEL = 0.3  # m/s²: less is mostly noise, and would teach a false d
 _HOLDING_SPEED = 2.0  # m/s: receivers hold their last course only below about this
 _STANDING_SPEED = 0.25  # m/s: a receiver at rest reads up to this
 _ERROR_S = 5.0  # correlation time of its error
-_LEAST_WHITE = 0.04  # of the stated variance
+_LEAST_WHITE = 0.25  # of the stated variance: a smoothed velocity is no better for being smooth
 _SAME_COURSE = 1e-3  # m/s across the last course, which rounding explains
 
 

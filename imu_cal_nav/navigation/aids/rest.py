@@ -43,7 +43,7 @@ _NEARLY_QUIET, _SLOW = 0.5, 0.4  # of those limits, and m/s
 _STOPPED = 0.05  # m/s
 _AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
 AGREEMENT = 3.5  # σ
-_STEADY_TURN_S = 3.0  # for which a gentle turn on the spot may pass for a gyro's bias
+_STEADY_TURN_S = 4.0  # no turn on the spot stays steady for longer
 _EXPECTED_RATE = 0.005  # rad/s: so near to the estimated bias, a reading is no such turn
 _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be flying
 _CONTRAST = 3.0  # between the variances of vibration on the move and at rest
@@ -103,6 +103,14 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
 
 
 @subkernel
+def _may_be_turning(own: Record, given: Given) -> bool:
+    """A gentle turn on the spot would be learnt as the gyro's bias, which is hard to undo."""
+    unexpected = norm(vector_at(given.ins["mean_rate_s"], 0)) > _EXPECTED_RATE
+    has_moved = given.scene["last_moving_time"] > -math.inf
+    return bool(unexpected and has_moved and own["standing_s"] < _STEADY_TURN_S)
+
+
+@subkernel
 def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
     """The gyros read the Earth's rotation alone, which lets good ones find north."""
     ins, seen = given.ins, min(given.tick["unrest"][0], _SHAKEN_RATE) ** 2
@@ -118,12 +126,10 @@ def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
 
 @subkernel
 def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None:
-    scene = given.scene
-    own["rested_s"] = (
-        own["rested_s"] + TICK_S if given.status["last_fused"] == own["tried"] else 0.0
-    )
-    own["tried"] = given.ins["time"]
-    if scene["said_moving"] or not (_seems_at_rest(own, given) or scene["said_still"]):
+    standing = not given.scene["said_moving"] and _seems_at_rest(own, given)
+    own["standing_s"] = own["standing_s"] + TICK_S if standing else 0.0
+    vouched = given.scene["said_still"] and not given.scene["said_moving"]
+    if not (vouched or (standing and not _may_be_turning(own, given))):
         return
     for axis in range(3):
         rows["residual"][axis], rows["extra"][axis] = (
@@ -131,9 +137,7 @@ def _linearise(own: Record, given: Given, reading: Record, rows: Record) -> None
             _VELOCITY_STD**2,
         )
         rows["jacobian"][axis, VELOCITY + axis] = 1.0
-    as_expected = norm(vector_at(given.ins["mean_rate_s"], 0)) < _EXPECTED_RATE
-    if as_expected or own["rested_s"] >= _STEADY_TURN_S or scene["said_still"]:
-        linearise_zero_rate(given, rows, 3)
+    linearise_zero_rate(given, rows, 3)
     rows["motion"] = AT_REST
 
 
@@ -147,8 +151,7 @@ AID = Aid(
         ("flies", "?"),
         ("cruising", "?"),
         ("quiet_s",),
-        ("rested_s",),
-        ("tried",),  # the time of the last tick
+        ("standing_s",),  # quiet, and slow by the estimate
         ("resting_vibration",),
         ("moving_vibration",),
     ),

@@ -14,7 +14,13 @@ from imu_cal_nav.geometry.rotations import (
     scaled,
 )
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
-from imu_cal_nav.navigation.aids.air import PATIENCE_S, add_wind_states, is_flying, wind_estimate
+from imu_cal_nav.navigation.aids.air import (
+    GUST_TICKS,
+    PATIENCE_S,
+    add_wind_states,
+    is_flying,
+    wind_estimate,
+)
 from imu_cal_nav.navigation.aids.declaration import (
     Aid,
     Given,
@@ -35,7 +41,6 @@ _CLEARANCE = 2.5  # m
 _LEAST_THRUST = 0.3  # of hover: less is falling, or thrown
 _LEAST_AIRSPEED = 1e-3  # m/s
 _LEAST_STD = 0.5  # m/s²
-_GUST_TICKS = 30.0
 _LINEAR, _LINEAR_STD, _QUADRATIC_STD, _OFFSET_STD = 0.25, 0.15, 0.02, 0.4  # 1/s, 1/m and m/s²
 _WALK = 1e-3
 
@@ -77,7 +82,7 @@ AID = Aid(
     enabled=lambda settings: settings.use_motion_model and settings.vehicle == "multirotor",
     configure=_configure,
     assumption=True,
-    noise=Noise(first=0.1, misfit_ticks=(_GUST_TICKS, _GUST_TICKS)),
+    noise=Noise(first=0.1, misfit_ticks=(GUST_TICKS, GUST_TICKS)),
     evidence=0.0,
     patience_s=PATIENCE_S,
     estimates=wind_estimate,
