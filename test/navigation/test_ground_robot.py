@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fusing import YAW, Result, between, place, shifted, with_imu
+from fusing import YAW, Result, between, place, replayed, shifted, with_imu
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import concatenate
@@ -308,3 +308,11 @@ def test_a_real_husky_stays_with_its_fixes_when_the_wheels_fail(husky, start, na
     assert (sound_wheels.fault, wheels.health) == (None, "healthy")
     assert wheels.fault.start_s == pytest.approx(start, abs=3)
     assert wheels.fault.duration_s == pytest.approx(end - start, abs=5)
+
+
+@pytest.mark.parametrize("seed", range(6, 10))
+def test_antennas_swapped_from_a_moving_start_do_not_pass_for_noisy_wheels(seed):
+    sim = robot(seed, mowing(60, seed, 0.25), RTK, **DUAL_ANTENNA)
+    swapped = faulty(sim, ["heading"], 0, FOREVER, lambda yaw: yaw + np.pi)
+    found = replayed(sim, swapped, vehicle="car", imu_rpy_deg=(0, 0, 0), **PLACES)
+    assert np.abs(found.error[found.t > 10, YAW]).max() < 10

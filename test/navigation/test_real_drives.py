@@ -148,3 +148,12 @@ def test_a_datasheet_with_no_bias_walk_does_not_double_the_drift(shared_data):
         for profile in (None, Profile(noise=(NoiseModel((gyro,) * 3, (accel,) * 3),)))
     )
     assert datasheet < 1.3 * unknown
+
+
+def test_a_cold_receiver_cannot_choose_the_parked_planes_heading(shared_data):
+    folder = shared_data / "drives/x8_plane"
+    recording = open_recording([folder / "imu.csv", folder / "gnss.csv"])
+    track = fuse(recording, FusionSettings(vehicle="plane")).trajectory()
+    parked = track[track.stamp_ns < 190e9]
+    assert parked.column("std_yaw").min() > 60  # 104° if every heading is as likely
+    assert np.ptp(parked[parked.stamp_ns > 40e9].select("roll", "pitch"), axis=0).max() < 0.5
