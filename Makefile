@@ -19,7 +19,7 @@ interfaces: dev
 # Once, rather than in each test process.
 kernels: dev
 	$(BIN)/python -m compileall -q imu_cal_nav
-	$(BIN)/python -c 'import imu_cal_nav; imu_cal_nav.Navigator().warm_up()'
+	$(BIN)/imu-cal-nav compile
 
 lint: dev
 	$(BIN)/ruff check .

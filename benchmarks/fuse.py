@@ -23,6 +23,7 @@ from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.recordings.writer import write_tables
 from imu_cal_nav.simulation import vehicles
+from imu_cal_nav.simulation.motion import scripted
 from imu_cal_nav.simulation.sensors import Sensors
 from imu_cal_nav.simulation.simulator import Simulation
 
@@ -47,10 +48,10 @@ def fuse_words(folder: Path) -> list[str]:
     return ["fuse", *tables, "--vehicle", "car", "-o", str(folder / "track.csv")]
 
 
-def whole_process(folder: Path) -> tuple[float, Floats]:
+def whole_process(folder: Path, *options: str) -> tuple[float, Floats]:
     """Return the seconds from starting Python to its exit, and the last place written."""
     begun = time.perf_counter()
-    subprocess.run([*COMMAND, *fuse_words(folder)], check=True, capture_output=True)
+    subprocess.run([*COMMAND, *fuse_words(folder), *options], check=True, capture_output=True)
     spent = time.perf_counter() - begun
     last = (folder / "track.csv").read_bytes()[-1000:].splitlines()[-1]
     return spent, np.array(last.split(b",")[1:3], float)
@@ -99,6 +100,22 @@ def beside_peers(hours: float, kf_gins: str | None) -> None:
     print()
 
 
+def costly_cases(hours: float) -> None:
+    """Print what smoothing, and a heading that is never found, cost over a forward drive."""
+    parked = Simulation(scripted(hours * 3600, lambda t: (0, 0, 0)), Sensors(imu_rate=200.0))
+    print("| Whole process | s | Against driving |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as name:
+        driving, standing = Path(name, "driving"), Path(name, "parked")
+        write_tables(driving, drive(hours).recording)
+        write_tables(standing, parked.recording)
+        cases = {"Driving": [driving], "Parked": [standing], "Smoothed": [driving, "--smooth"]}
+        spent = [[whole_process(*case)[0] for case in cases.values()] for _ in range(REPEATS)]
+    seconds = np.median(spent, axis=0)
+    for label, each in zip(cases, seconds, strict=True):
+        print(f"| {label} | {each:.1f} | {each / seconds[0]:.1f}× |")
+    print(flush=True)
+
+
 def fuse_here(options: list[str], folder: Path) -> tuple[int, float]:
     """Return the rows written and the resets."""
     with contextlib.redirect_stdout(io.StringIO()) as printed:
@@ -136,13 +153,14 @@ def help_times() -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Print three Markdown tables."""
+    """Print four Markdown tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kf-gins", metavar="PATH", help="a KF-GINS binary, built in release mode")
     parser.add_argument("--hours", type=float, default=1.0, help="of driving")
     parser.add_argument("--no-growth", action="store_true", help="skip the long drive")
     args = parser.parse_args(argv)
     beside_peers(args.hours, args.kf_gins)
+    costly_cases(args.hours)
     if not args.no_growth:
         growth(args.hours)
     help_times()

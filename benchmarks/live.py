@@ -101,8 +101,8 @@ def measure(start: Callable[[Any], Any], traffic: Traffic, seconds: float) -> Fi
         )
 
 
-def first_output_s(*before: str, **options: Any) -> float:
-    """Return the time from starting the chain to its first odometry, with the sensors running."""
+def first_outputs_s(*before: str, **options: Any) -> tuple[float, float]:
+    """Return the times from starting the chain to its first pose in odom, and in the map."""
     with tempfile.TemporaryDirectory() as folder, rig.harness(folder) as ros:
         from nav_msgs.msg import Odometry
 
@@ -113,6 +113,7 @@ def first_output_s(*before: str, **options: Any) -> float:
             t: ros.publisher(kind, t, readers=0) for t, kind in topics_of(recording).items()
         }
         reader, timeline = rig.Reader(ros, Odometry, "odometry/filtered"), events(recording)
+        in_odom = rig.Reader(ros, Odometry, "odometry/local")
         next(timeline)  # this simulates the first part
         began_ns, child = time.time_ns(), start_chain(ros, *before, **options)
 
@@ -120,16 +121,18 @@ def first_output_s(*before: str, **options: Any) -> float:
             while not reader.stamps_ns and child.popen.poll() is None:
                 yield next(timeline)
 
-        rig.in_real_time(
-            until_answered(), lambda e: publishers[e.topic].publish(e.message), reader.drain
-        )
+        def drain() -> None:
+            reader.drain()
+            in_odom.drain()
+
+        rig.in_real_time(until_answered(), lambda e: publishers[e.topic].publish(e.message), drain)
         if not reader.stamps_ns:
             sys.exit(child.log)
-        return (reader.received_ns[0] - began_ns) / 1e9
+        return (in_odom.received_ns[0] - began_ns) / 1e9, (reader.received_ns[0] - began_ns) / 1e9
 
 
-def start_times(folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Yield the cold and the warm start for a writable and a read-only copy of the package."""
+def start_times(folder: Path) -> Iterator[tuple[str, float, float, float]]:
+    """Yield odom and map from cold, and map from warm, for a writable and a read-only install."""
     for name in ("writable", "read-only"):
         site = folder / name
         shutil.copytree(rig.ROOT / "imu_cal_nav", site / "imu_cal_nav")
@@ -141,7 +144,7 @@ def start_times(folder: Path) -> Iterator[tuple[str, float, float]]:
             if os.geteuid() == 0:  # root would write there all the same
                 before = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
         env = {"PYTHONPATH": str(site), "IMU_CAL_NAV_CACHE": str(folder / f"{name}-cache")}
-        yield name, first_output_s(*before, env=env), first_output_s(*before, env=env)
+        yield name, *first_outputs_s(*before, env=env), first_outputs_s(*before, env=env)[1]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -151,7 +154,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--no-start", action="store_true", help="skip the starts, which compile")
     args = parser.parse_args(argv)
     print(
-        "| Traffic | Process | CPU per IMU message | Share of the empty node | Lost | "
+        "| Traffic | Process | CPU per IMU message | Against the raw node | Lost | "
         "Latency: median, 99 % | Within 2 ms | Resident |\n" + "| --- " * 8 + "|"
     )
     processes: dict[str, Callable[[Any], Any]] = {
@@ -165,16 +168,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             median, most = np.percentile(run.latency_ms, [50, 99])
             timing = f"{median:.2f}, {most:.2f} ms | {np.mean(run.latency_ms <= 2):.2%}"
             print(
-                f"| {label} | {name} | {run.cpu_us:.0f} µs | {run.cpu_us / runs[0].cpu_us:.2f} "
+                f"| {label} | {name} | {run.cpu_us:.0f} µs | {run.cpu_us / runs[1].cpu_us:.2f} "
                 f"| {run.lost} | {'– | –' if traffic.burst_s else timing} "
                 f"| {run.resident_mb:.0f} MB |",
                 flush=True,
             )
     if not args.no_start:
-        print("\n| Install folder | First output, cold cache | Warm cache |\n| --- | --- | --- |")
+        print("\n| Install folder | Cold: odom | Cold: map | Warm: map |\n" + "| --- " * 4 + "|")
         with tempfile.TemporaryDirectory() as folder:
-            for name, cold_s, warm_s in start_times(Path(folder)):
-                print(f"| {name} | {cold_s:.0f} s | {warm_s:.1f} s |", flush=True)
+            for name, odom_s, cold_s, warm_s in start_times(Path(folder)):
+                print(f"| {name} | {odom_s:.1f} s | {cold_s:.0f} s | {warm_s:.1f} s |", flush=True)
     return 0
 
 

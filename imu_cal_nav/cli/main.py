@@ -29,6 +29,7 @@ COMMANDS = {
     "simulate": "make a recording with known truth",
     "demo": "simulate a drive with an outage, fuse it and plot the error",
     "migrate": "turn a robot_localization parameter file into ours",
+    "compile": "compile the filter ahead of its first use, as for a robot's image",
     "node": "run one ROS 2 node",
     "run": "run several ROS 2 nodes in one process",
     "play": "publish a recording on ROS 2 topics with /clock",

@@ -105,6 +105,21 @@ def test_the_result_is_the_same_without_numba(cli, tmp_path, options):
     assert first.values == pytest.approx(second.values, abs=1e-3)
 
 
+def test_after_compile_a_run_only_loads_its_kernels(cli, tmp_path):
+    def started(*words, **variables):
+        command = [sys.executable, "-m", "imu_cal_nav", *words]
+        return subprocess.run(command, env=os.environ | variables, capture_output=True, text=True)
+
+    refused = started("compile", IMU_CAL_NAV_NO_JIT="1")
+    assert refused.returncode == 2 and "nothing to compile" in refused.stderr
+    pytest.importorskip("numba")
+    assert cli("compile").status == 0
+    cli("simulate", "car", "--duration", "10", "-o", tmp_path)
+    outputs = "-o", tmp_path / "track.csv", "--odom-output", tmp_path / "odom.csv"
+    said = started("fuse", *tables(tmp_path), "--smooth", *outputs, NUMBA_DEBUG_CACHE="1").stdout
+    assert "data loaded" in said and "data saved" not in said
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help_with_an_example(cli, command):
     outcome = cli(command, "--help")

@@ -315,4 +315,5 @@ def test_antennas_swapped_from_a_moving_start_do_not_pass_for_noisy_wheels(seed)
     sim = robot(seed, mowing(60, seed, 0.25), RTK, **DUAL_ANTENNA)
     swapped = faulty(sim, ["heading"], 0, FOREVER, lambda yaw: yaw + np.pi)
     found = replayed(sim, swapped, vehicle="car", imu_rpy_deg=(0, 0, 0), **PLACES)
-    assert np.abs(found.error[found.t > 10, YAW]).max() < 10
+    wrong = np.abs(found.error[:, YAW]) > 3 * found.std[:, YAW] + 10
+    assert not wrong[found.t > 5].any() and abs(found.error[-1, YAW]) < 2

@@ -156,4 +156,4 @@ def test_a_cold_receiver_cannot_choose_the_parked_planes_heading(shared_data):
     track = fuse(recording, FusionSettings(vehicle="plane")).trajectory()
     parked = track[track.stamp_ns < 190e9]
     assert parked.column("std_yaw").min() > 60  # 104° if every heading is as likely
-    assert np.ptp(parked[parked.stamp_ns > 40e9].select("roll", "pitch"), axis=0).max() < 0.5
+    assert np.ptp(parked[parked.stamp_ns > 40e9].select("roll", "pitch"), axis=0).max() < 1

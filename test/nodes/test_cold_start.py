@@ -12,7 +12,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from ros_fusion import CAR, Rig, between, timeline_of, warm_cache
 from tf2_msgs.msg import TFMessage
 
-from imu_cal_nav.core import jit
+from imu_cal_nav.core import jit_cache
 from imu_cal_nav.navigation.frames.local_frames import POSE_COV
 from imu_cal_nav.nodes.common.diagnostics import WARN
 
@@ -23,7 +23,7 @@ def test_odom_comes_at_once_and_the_filter_takes_it_over_without_a_step(ros):
     cache, empty, full = (ros.folder / name for name in ("cache", "empty", "full"))
     empty.mkdir()
     cache.symlink_to(empty)
-    full.symlink_to(jit._cache_root())
+    full.symlink_to(jit_cache._root())
     robot = Robot().tour().drive(5, 0.8)
     recording = robot.recording()
     child = ros.start("fusion", CAR, env={"IMU_CAL_NAV_CACHE": str(cache)})

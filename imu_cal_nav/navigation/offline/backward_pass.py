@@ -1,9 +1,11 @@
 """The smoother's recursion over ticks, and its corrections to the samples between them."""
 
+import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
@@ -29,6 +31,7 @@ from imu_cal_nav.navigation.integrity.alignment import FOUND_STD
 from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.records import Record
 
+_LEAST_VARIANCE = 1e-300  # of a state that is exact
 _JITTER = 1e-12  # on the diagonal of a correlation matrix that exact states leave singular
 
 
@@ -50,6 +53,11 @@ class Tick:
     motion: Floats  # the rates of those nine
 
 
+@functools.cache
+def _lower_triangle(size: int) -> NDArray[np.bool_]:
+    return np.tri(size, dtype=bool)
+
+
 def read_tick(memory: Memory, row: int) -> Tick:
     """Copy the tick that has just ended."""
     slot, work = memory.moments[NOW]["output"]["slot"], memory.work
@@ -62,7 +70,7 @@ def read_tick(memory: Memory, row: int) -> Tick:
         bool(memory.moments[NOW]["alignment"]["aligned"]),
         bool(member["scene"]["aided"]),
         work[TRANSITION].copy(),
-        np.tril(work[PRIOR]) + np.tril(work[PRIOR], -1).T,
+        np.where(_lower_triangle(len(cov)), work[PRIOR], work[PRIOR].T),
         cov.copy(),
         member["errors"]["correction"][: work.shape[1]].copy(),
         work[OUTPUT_SLOPES, :9].copy(),
@@ -111,8 +119,8 @@ class BackwardPass:
             error = gain @ end_error
             cov = cov + gain @ (later_cov - later.prior) @ gain.T
             start, end = (
-                self._shift(tick, error),
-                self._shift(replace(later, delay=tick.delay), end_error),
+                self._shift(tick, tick.delay, error),
+                self._shift(later, tick.delay, end_error),
             )
             # The filter books a velocity correction times the delay's error in the next tick.
             start[:3] += tick.correction[VELOCITY:][:3] * self._delay_error(error)
@@ -140,12 +148,13 @@ class BackwardPass:
         slopes[:, self._at_delay : self._at_delay + 1] = -tick.motion[:, None] * on_fix_time
         return slopes
 
-    def _shift(self, tick: Tick, error: Floats) -> Floats:
+    def _shift(self, tick: Tick, delay: float, error: Floats) -> Floats:
         """Return the errors of the output, whose lead is not linear in the delay."""
-        lead_change = (
-            self._lead(tick.delay + self._delay_error(error))[0] - self._lead(tick.delay)[0]
-        )
-        motion = self._slopes(tick, False) @ error + tick.motion * lead_change
+        late = self._delay_error(error)
+        motion = tick.slopes @ error
+        if late:
+            lead_change = self._lead(delay + late)[0] - self._lead(delay)[0]
+            motion += tick.motion * lead_change - tick.slopes[:, self._at_delay] * late
         return np.concatenate([motion, self._bias_slopes @ error])
 
 
@@ -176,9 +185,10 @@ def _extend_back(stamp_ns: Stamps, rows: Floats, later_ns: int, later: Floats) -
 
 def _gain(tick: Tick, later: Tick) -> Floats:
     """Return P·Φᵀ·(P⁻)⁻¹, solved on the correlations, as states differ by many powers of ten."""
-    std = np.sqrt(np.maximum(np.diag(later.prior), 1e-300))[:, None]
-    correlation = later.prior / std / std.T + _JITTER * np.eye(len(std))
-    return (np.linalg.solve(correlation, later.transition @ tick.posterior / std) / std).T
+    scale = np.maximum(later.prior.diagonal(), _LEAST_VARIANCE)[:, None] ** -0.5
+    correlation = later.prior * scale * scale.T
+    correlation.flat[:: len(scale) + 1] += _JITTER
+    return (np.linalg.solve(correlation, later.transition @ tick.posterior * scale) * scale).T
 
 
 @kernel

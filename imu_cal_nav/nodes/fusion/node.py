@@ -41,7 +41,7 @@ _HIGHEST_M = 1e5
 _LOADING = "starting: the filter is being loaded"
 _COMPILING = (
     "starting: the filter is being compiled, once, and there is only odom from wheels and gyro; "
-    "to spare the wait, start the node when you build the robot's image, and keep IMU_CAL_NAV_CACHE"
+    "to spare the wait, run imu-cal-nav compile in the robot's image, and keep IMU_CAL_NAV_CACHE"
 )
 _MOUNTING = (
     *("imu_rpy_deg", "imu_position", "imu_2_rpy_deg", "imu_2_position"),
