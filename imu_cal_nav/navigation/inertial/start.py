@@ -80,9 +80,18 @@ def open_yaw(ins: Record, cov: Floats, variance: float, with_velocity: bool) -> 
             cov[VELOCITY + axis, state] -= swing[axis] * cov[YAW, state]
         for state in range(len(cov)):
             cov[state, VELOCITY + axis] -= swing[axis] * cov[state, YAW]
-    set_variance(cov, YAW, variance)
+    set_variance(cov, YAW, 0.0)
+    widen_yaw(ins, cov, variance, with_velocity)
+
+
+@subkernel
+def widen_yaw(ins: Record, cov: Floats, variance: float, with_velocity: bool) -> None:
+    """Add an error of yaw, which turns the velocity too if that is known in the vehicle's axes."""
+    swing = (-ins["velocity_n"][1] * with_velocity, ins["velocity_n"][0] * with_velocity)
+    cov[YAW, YAW] += variance
     for axis in range(2):
-        cov[VELOCITY + axis, YAW] = cov[YAW, VELOCITY + axis] = swing[axis] * variance
+        cov[VELOCITY + axis, YAW] += swing[axis] * variance
+        cov[YAW, VELOCITY + axis] += swing[axis] * variance
         for other in range(2):
             cov[VELOCITY + axis, VELOCITY + other] += swing[axis] * swing[other] * variance
 

@@ -15,7 +15,7 @@ from imu_cal_nav.geometry.rotations import (
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
-from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up
+from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up, widen_yaw
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -55,6 +55,7 @@ _CONFIRMED_S = 10.0  # of telling motion
 _SEARCH_TILT = math.radians(1.0)
 _SEARCH_YAW = HYPOTHESIS_STD**2 / 2
 _WRONG_GYRO_BIAS = 0.01  # rad/s: 35° in a minute
+_TRACK_YAW = math.radians(13.0)  # spread evenly over the 45° between two hypotheses
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
@@ -192,7 +193,7 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
 
 
 @subkernel
-def _doubt_the_search(member: Record, wheeled: bool) -> None:
+def _doubt_the_search(member: Record, cov: Floats, wheeled: bool) -> None:
     """A filter that began with a wrong yaw keeps some of that.
 
     It is left in the yaw if the speed is measured, and otherwise in the tilt and the biases.
@@ -202,6 +203,9 @@ def _doubt_the_search(member: Record, wheeled: bool) -> None:
         member["ins"]["state"],
         member["scene"],
     )
+    if wheeled and not scene["speed_measured"]:
+        # With its speed unsure too, each filter was sure of its own yaw long before it could be.
+        widen_yaw(member["ins"], cov, _TRACK_YAW**2, True)
     if scene["speed_measured"] or scene["at_rest"]:
         pending[YAW] += _SEARCH_YAW**2 * scene["speed_measured"]
         return
@@ -222,7 +226,7 @@ def note_heading(bank: Bank, alignment: Record, wheeled: bool, telling: bool) ->
     found = bank.summary["heading_variance"] < limit**2
     found = found and not alignment["yaw_arbitrary"]
     for index in range(bank.summary["count"] if found and not alignment["aligned"] else 0):
-        _doubt_the_search(bank.members[index], wheeled)
+        _doubt_the_search(bank.members[index], bank.covs[index], wheeled)
     alignment["aligned"] = found
     scene = bank.members[0]["scene"]
     if alignment["aligned"] and telling and scene["aided"] and not scene["at_rest"]:
