@@ -79,6 +79,14 @@ def test_without_a_fix_the_position_is_set_too():
     assert navigator.status().mode == "coasting"
 
 
+@pytest.mark.parametrize("std", [1e9, 1e150])
+def test_a_pose_whose_variance_means_unknown_does_not_upset_the_filter(std):
+    robot, navigator = Robot(7.0, -4.0, 1.0), NodeNavigator(CAR, None)
+    navigator.set_pose(place(0.0, 0.0), std, 1.0, 0.05)
+    assert go_on(navigator, robot, 4, fixes=lambda t: t > 1) == pytest.approx(robot.pose, abs=0.1)
+    assert navigator.status().resets == 0
+
+
 @pytest.mark.parametrize("fixes", [never, lambda t: t >= 0, lambda t: t > 1])
 def test_a_robot_that_has_not_moved_knows_its_heading_and_its_wheels(parked, fixes):
     robot, navigator = Robot(*parked[0], seed=1), resumed(parked[1])

@@ -20,6 +20,7 @@ from imu_cal_nav.navigation.memory import NOW, Memory
 from imu_cal_nav.navigation.records import Record
 
 _HEIGHT_STD = 1000.0  # m: a pose that was set is planar, so the first fix gives the height
+_LARGEST_STD = 1e5  # m: a variance that stands for unknown would swamp the arithmetic
 _MOVED_MAP_STD = 10.0  # m: the fix that ties a map to the Earth may be a poor one
 _SAME_UP = 0.9  # cosine; mountings differ by right angles
 
@@ -63,7 +64,7 @@ def set_position(memory: Memory, place: Vector, std: float) -> None:
     row = present_row(memory)  # base_link is not where the IMU is
     _move(memory, member, 2 * ins["place"] - [*np.radians(row[: est.ALT]), row[est.ALT]])
     for axis, axis_std in enumerate((std, std, _HEIGHT_STD)):
-        set_variance(cov, POSITION + axis, axis_std**2)
+        set_variance(cov, POSITION + axis, min(axis_std, _LARGEST_STD) ** 2)
     memory.moments[NOW]["alignment"]["placed"] = True
 
 
