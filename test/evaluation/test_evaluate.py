@@ -70,6 +70,16 @@ def test_nothing_that_the_receiver_gave_inside_a_window_is_used(drive):
         np.testing.assert_array_equal(a.errors.error, b.errors.error)
 
 
+def test_a_second_receiver_is_withheld_too_and_is_not_the_yardstick():
+    recording = in_memory(Simulation(vehicles.car(90, seed=2), RTK).recording)
+    both = recording.with_series({"fixes_2": recording.fixes})
+    found = survey(both, FREE, None)
+    assert np.all(np.diff(found.fixes.stamp_ns) > 0)
+    [windows] = found.passes(10.0, 1)
+    [outage] = run_outages(both, FREE, None, windows)
+    assert outage.sigma[-1] > 0.3
+
+
 @pytest.mark.parametrize(
     ("delay", "known"),
     [

@@ -13,6 +13,7 @@ from imu_cal_nav.core.samples import NS_PER_S, concatenate
 from imu_cal_nav.navigation.navigator import Navigator
 from imu_cal_nav.navigation.offline.replay import fuse
 from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.navigation.timing.gnss_clock import on_imu_clock
 from imu_cal_nav.simulation.simulator import stamps
 
 CAR = FusionSettings(vehicle="car")
@@ -95,6 +96,14 @@ def test_a_bag_s_arrival_times_mend_another_clock(sim):
     found = replayed(sim, with_imu(recording, recorded(recording.imu())), vehicle="car")
     assert "18.0 s ahead of" in found.notes
     assert found.worst(start=20) < 1.0
+
+
+def test_they_mend_a_second_receiver_s_stamps_too(sim):
+    imu, fixes = sim.recording.imu(), sim.recording.fixes
+    ahead = replace(later(fixes, 18.0), arrival_ns=fixes.stamp_ns)
+    recording = sim.recording.with_series({"fixes": ahead, "fixes_2": ahead})
+    mended, _ = on_imu_clock(recording, CAR, replace(imu, arrival_ns=imu.stamp_ns))
+    assert np.array_equal(mended.series("fixes_2").stamp_ns, fixes.stamp_ns)
 
 
 def test_clocks_with_no_overlap_are_refused_with_their_offset(sim):

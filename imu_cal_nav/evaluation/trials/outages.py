@@ -1,15 +1,16 @@
 """Runs the filter with GNSS withheld, and sums up how far it drifts and how well it knows that."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording, Series
+from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.trials.reference import Errors, fused_track
 from imu_cal_nav.evaluation.trials.survey import Window
 from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.navigation.timing.gnss_clock import from_receivers
 from imu_cal_nav.profile.model import Profile
 
 CHI_SQUARED_95 = 5.991  # two degrees of freedom
@@ -80,19 +81,11 @@ def rms(values: Any) -> Floats:
 def run_outages(
     recording: Recording, settings: FusionSettings, profile: Profile | None, windows: list[Window]
 ) -> list[Outage]:
-    """Fuse a recording that is in memory, with all that a GNSS receiver gives hidden in windows."""
-
-    def shown(series: Series | None) -> Any:
-        if series is None:
-            return None
-        edges = [ns for w in windows for ns in (w.start_ns, w.end_ns + _GUARD_NS)]
-        return series[np.searchsorted(edges, series.stamp_ns) % 2 == 0]
-
-    withheld = replace(
-        recording,
-        fixes=shown(recording.fixes),
-        gnss_velocity=shown(recording.gnss_velocity),
-        heading=shown(recording.heading),
-    )
-    run, track = fused_track(withheld, settings, profile)
+    """Fuse a recording that is in memory, with all that GNSS receivers give hidden in windows."""
+    edges = [ns for w in windows for ns in (w.start_ns, w.end_ns + _GUARD_NS)]
+    shown = {
+        name: series[np.searchsorted(edges, series.stamp_ns) % 2 == 0]
+        for name, series in from_receivers(recording).items()
+    }
+    run, track = fused_track(recording.with_series(shown), settings, profile)
     return [Outage(window, window.reference.errors(run, track)) for window in windows]

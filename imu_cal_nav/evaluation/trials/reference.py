@@ -16,7 +16,6 @@ from imu_cal_nav.core.samples import (
     concatenate,
 )
 from imu_cal_nav.evaluation.trials import tracks
-from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.aids.declaration import FUSED
 from imu_cal_nav.navigation.estimate import output_lead
 from imu_cal_nav.navigation.offline.replay import FusionRun, fuse
@@ -25,6 +24,7 @@ from imu_cal_nav.profile.model import Profile
 
 _TRACK_STEP_NS = NS_PER_S // 50  # interpolation then errs by 3 mm at 5 g
 _TRUTH_STEP_NS = NS_PER_S // 10
+_FIRST_RECEIVER = 0  # the place of its fixes among a run's sources
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +47,9 @@ class Reference(Series):
 
     @classmethod
     def from_fixes(cls, run: FusionRun) -> "Reference":
-        """Take the fixes that a run accepted, so that an outlier is never the yardstick."""
+        """Take the first receiver's fixes that were fused, so that no outlier is the yardstick."""
         log = run.aid_log
-        fixes = log[(log["aid"] == FIX_AID) & (log["outcome"] == FUSED)]
+        fixes = log[(log["source"] == _FIRST_RECEIVER) & (log["outcome"] == FUSED)]
         pose = np.full((len(fixes), len(POSE_COLUMNS)), np.nan)
         pose[:, :2], pose[:, 2] = np.degrees(fixes["value"][:, :2]), fixes["value"][:, 2]
         stamp_ns = fixes["stamp_ns"] + round(run.settings.gnss_delay * NS_PER_S)

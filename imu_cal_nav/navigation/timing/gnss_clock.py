@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording
+from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, Series
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.settings import FusionSettings
 
@@ -58,6 +58,13 @@ class GnssClock:
         return imu_ns
 
 
+def from_receivers(recording: Recording) -> dict[str, Series]:
+    """Return all that any GNSS receiver gave, by the names that `Recording.series` takes."""
+    kinds = {aid.channel.name for aid in AIDS if aid.from_receiver and aid.channel}
+    further = (name for name in recording.measurements if name.rpartition("_")[0] in kinds)
+    return {name: series for name in (*kinds, *further) if (series := recording.series(name))}
+
+
 def on_imu_clock(
     recording: Recording, settings: FusionSettings, first: ImuSeries
 ) -> tuple[Recording, list[str]]:
@@ -68,9 +75,8 @@ def on_imu_clock(
     imu_ahead_ns = int(np.median((first.stamp_ns - first.arrival_ns)[:20]))
     for row in np.flatnonzero(fixes.status >= 0)[:50]:
         clock.observe(int(fixes.stamp_ns[row]), int(fixes.arrival_ns[row]) + imu_ahead_ns)
-    for name in {aid.channel.name for aid in AIDS if aid.from_receiver and aid.channel}:
-        series = recording.series(name)
-        if series is not None and series.arrival_ns is not None:
+    for name, series in from_receivers(recording).items():
+        if series.arrival_ns is not None:
             imu_ns = series.arrival_ns + imu_ahead_ns
             stamps = map(clock.mended, map(int, series.stamp_ns), map(int, imu_ns))
             series = replace(series, stamp_ns=np.fromiter(stamps, np.int64, len(series)))
