@@ -54,19 +54,23 @@ def kind_of(name: str) -> str:
     return name if name in NODES else "bridge"
 
 
+def _place_in_chain(name: str) -> tuple[int, str]:
+    return NODES.index(kind_of(name)), name
+
+
 def in_order(names: Iterable[str]) -> list[str]:
     """Sort nodes along the chain, and close a gap in it: a bridge's samples need correction."""
     chosen = set(names)
     if "bridge" in map(kind_of, chosen) and chosen & _READ_CALIBRATED:
         chosen.add("correction")
-    return sorted(chosen, key=lambda name: (NODES.index(kind_of(name)), name))
+    return sorted(chosen, key=_place_in_chain)
 
 
 def nodes_in(path: str | Path) -> list[str]:
     """Return those of our nodes that have a section of their own in a parameter file."""
     names = _section_names(path)
     ours = [name for name in names if name in NODES or _is_further_bridge(path, name)]
-    return sorted(ours, key=lambda name: (NODES.index(kind_of(name)), name))
+    return sorted(ours, key=_place_in_chain)
 
 
 def is_for_us(path: str | Path) -> bool:

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, Recording, concatenate
+from imu_cal_nav.core.samples import ImuSeries, Recording, concatenate
 from imu_cal_nav.recordings import streams
 from imu_cal_nav.recordings.channels import declared_channels, declared_topics
 from imu_cal_nav.recordings.options import NO_TOPIC
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request, Source
 
 _TRIAD_NAMES = {"gyro": "gyro", "accel": "accelerometer"}
-_OVERLAP_NS = NS_PER_S // 10  # parts of one stream may share this much
 
 
 def assemble(sources: list[Source], request: Request, one_triad: bool) -> Recording:
@@ -86,7 +85,7 @@ def _without_second_imu(sources: list[Source]) -> tuple[list[Source], ImuStream 
 def _overlap(one: ImuStream, other: ImuStream) -> bool:
     starts = [next((int(c.stamp_ns[0]) for c in each.chunks()), 0) for each in (one, other)]
     earlier = one if starts[0] < starts[1] else other
-    return any(chunk.stamp_ns[-1] > max(starts) + _OVERLAP_NS for chunk in earlier.chunks())
+    return any(chunk.stamp_ns[-1] > max(starts) + streams.OVERLAP_NS for chunk in earlier.chunks())
 
 
 def _is_named(number: int, source: Source) -> bool:
@@ -150,13 +149,13 @@ def _is_device(number: int, source: Source, holders: list[Source], name: str) ->
         return False
     own = source.aids[name].stamp_ns
     others = (other.aids[name].stamp_ns for other in holders if other is not source)
-    return any(min(own[-1], ns[-1]) - max(own[0], ns[0]) > _OVERLAP_NS for ns in others)
+    return any(min(own[-1], ns[-1]) - max(own[0], ns[0]) > streams.OVERLAP_NS for ns in others)
 
 
 def _joined(parts: list[tuple[str, Any]], name: str) -> Any:
     parts = sorted(parts, key=lambda part: int(part[1].stamp_ns[0]))
     for (first_file, first), (second_file, second) in itertools.pairwise(parts):
-        if second.stamp_ns[0] < first.stamp_ns[-1] - _OVERLAP_NS:
+        if second.stamp_ns[0] < first.stamp_ns[-1] - streams.OVERLAP_NS:
             raise InputError(
                 f"{first_file} and {second_file} both hold {name.replace('_', ' ')} "
                 "of the same time; give one of them, or end a second device's name in _2"

@@ -11,6 +11,7 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, ScalarSeries, 
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request
 
+OVERLAP_NS = NS_PER_S // 10  # parts of one stream may share this much
 # Between samples this many usual steps apart, an interpolated value would be invented.
 _GAP_STEPS = 10
 _NO_GYRO_READS = 40.0  # rad/s; the widest usual range is 2000 °/s, or 35 rad/s
@@ -133,7 +134,7 @@ def in_sequence(streams: list[ImuStream]) -> ImuStream:
     def chunks() -> Iterator[ImuSeries]:
         last, previous = None, ""
         for stream in ordered:
-            if last is not None and starts[id(stream)] < last - NS_PER_S // 10:
+            if last is not None and starts[id(stream)] < last - OVERLAP_NS:
                 raise InputError(
                     f"{previous} and {stream.name} both hold {' and '.join(stream.triads)} samples "
                     "of the same time; give the files of one run, and end a second IMU's name in _2"

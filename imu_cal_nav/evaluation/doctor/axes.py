@@ -19,6 +19,7 @@ _MAPS = [  # the first changes nothing
     for signs in product((1, -1), repeat=3)
 ]
 _GOOD_TILT, _GOOD_MOTION = 0.3, 0.25  # misfits
+_REACH_S = 5.0  # searched around the clocks' offset
 _CLEAR, _ALIKE = 1.6, 1.15  # factors between misfits
 Mend = tuple[Floats, Floats]  # the maps of the gyro and of the accelerometer
 
@@ -49,12 +50,12 @@ def _by_fixes(track: ImuTrack, motion: GnssMotion, offset: float) -> list[Mend] 
     track = replace(track, gyro=track.gyro - np.median(track.gyro, axis=0))
     for _ in range(2):  # wrong axes spoil the offset too, so the best map gets to refit it
         about_ns = round(offset * NS_PER_S)
-        comparison = Comparison(track, motion, about_ns, reach_s=5.0)
+        comparison = Comparison(track, motion, about_ns, _REACH_S)
         misfits = [comparison.misfit(0.0, _mended(track, mend)) for mend in _BY_FIXES]
         best = _BY_FIXES[int(np.argmin(misfits))]
         if misfits[0] < _ALIKE * min(misfits):
             break
-        match = Comparison(_mended(track, best), motion, about_ns, reach_s=5.0).fit(0.0)
+        match = Comparison(_mended(track, best), motion, about_ns, _REACH_S).fit(0.0)
         if match is None or abs(match.offset) < 0.02:
             break
         offset += match.offset
@@ -62,7 +63,7 @@ def _by_fixes(track: ImuTrack, motion: GnssMotion, offset: float) -> list[Mend] 
     if mends:
         # On a slow robot an antenna off the centre of its turns fits a wrong map better too.
         own, other = (
-            Comparison(candidate, motion, about_ns, reach_s=5.0).fit(0.0)
+            Comparison(candidate, motion, about_ns, _REACH_S).fit(0.0)
             for candidate in (track, _mended(track, mends[0]))
         )
         if own and other and own.misfit < _ALIKE * other.misfit:

@@ -13,7 +13,9 @@ _OUTAGE_S = 3.0
 _METRES_PER_DEGREE = 111_200.0
 _COARSE_M, _FEWEST_STEPS, _REPEATED_SHARE = 0.25, 20, 0.05
 _NEXT_STEP = 1.5  # times the smallest
-_BEST, _FALLEN_BACK, _NOTABLE = 10, 10.0, 0.02  # a percentile of the claims, a factor, a share
+_BEST = 10  # the percentile of the claimed errors that stands for the receiver at its best
+_FALLEN_BACK = 10.0  # times that error
+_NOTABLE = 0.02  # of the fixes
 
 
 def check_fixes(recording: Recording, settings: FusionSettings, report: Report) -> FixSeries | None:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from imu_cal_nav.core.samples import Floats, ImuSeries
+from imu_cal_nav.core.samples import LARGEST_READING, Floats, ImuSeries
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.profile.calibration import Calibration
 from imu_cal_nav.protocols.units import IN_SI
@@ -17,7 +17,6 @@ _HEAVY = 1.5  # m/s² RMS over the three axes; cars and wings show up to 1
 _NARROWEST = (2.1, 19.0)  # rad/s and m/s²: ±125 °/s and ±2 g are the narrowest ranges
 _PILE = 3  # times as many samples at the extreme as at the value next to it
 _RARE = 1e-3  # of the samples
-_LARGEST = 1e12
 
 
 def _in_si(name: str, report: Report, calibration: Calibration | None) -> float:
@@ -37,7 +36,7 @@ class Shaking:
     def add(self, chunk: ImuSeries) -> None:
         """Take in the next samples, before any calibration has mixed their axes."""
         values = np.hstack([chunk.gyro, chunk.accel])
-        values = values[np.abs(values).max(axis=1) < _LARGEST]
+        values = values[np.abs(values).max(axis=1) < LARGEST_READING]
         self._count += len(values)
         accel = values[:, 3:]
         power = ((accel - uniform_filter1d(accel, _MEAN_ROWS, axis=0)) ** 2).sum(axis=1)

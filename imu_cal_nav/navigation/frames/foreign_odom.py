@@ -43,9 +43,8 @@ class ForeignOdom:
 
     def add_ours(self, stamp_ns: int) -> None:
         """Take the frames' present poses, and update `map_to_odom` and the frames' anchor."""
-        if (
-            self._frames.has_map_pose != self._had_map_pose
-        ):  # never interpolate across the first fix
+        # Never interpolate across the first fix.
+        if self._frames.has_map_pose != self._had_map_pose:
             self._had_map_pose, self.map_to_odom = self._frames.has_map_pose, None
             self._stamps.clear()
             self._ours.clear()

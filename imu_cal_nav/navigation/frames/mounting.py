@@ -22,6 +22,8 @@ from imu_cal_nav.navigation.settings import FusionSettings
 Pose = tuple[Vector, Quaternion]
 SettingsT = TypeVar("SettingsT", bound=FusionSettings)
 
+_LENGTH_FACTOR = 2.0
+
 
 def with_transforms(
     settings: SettingsT,
@@ -52,8 +54,13 @@ def with_transforms(
     return replace(settings, **unset)  # type: ignore[arg-type]
 
 
+def is_rotation(quat: Iterable[float]) -> bool:
+    """Say whether a quaternion is near enough to unit length to be meant as one."""
+    return 1 / _LENGTH_FACTOR < math.hypot(*quat) < _LENGTH_FACTOR
+
+
 def _is_usable(transform: StaticTransform) -> bool:
-    return math.isfinite(sum(transform.translation)) and 0.5 < math.hypot(*transform.quat_wxyz) < 2
+    return math.isfinite(sum(transform.translation)) and is_rotation(transform.quat_wxyz)
 
 
 def pose_in(base: str, frame: str, transforms: Iterable[StaticTransform]) -> Pose | None:
@@ -79,7 +86,7 @@ def _from_root(frame: str, by_child: dict[str, StaticTransform]) -> tuple[str, P
         link = by_child[frame]
         w, x, y, z = map(float, link.quat_wxyz)
         ahead, left, up = map(float, link.translation)
-        turn = normalised((w, x, y, z)) if any((w, x, y, z)) else (math.nan,) * 4
+        turn = normalised((w, x, y, z))
         position, quat = add((ahead, left, up), rotate(turn, position)), multiply(turn, quat)
         frame = link.parent.lstrip("/")
     return frame, (position, quat)

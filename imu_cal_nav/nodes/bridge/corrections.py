@@ -32,7 +32,7 @@ class CorrectionsInput:
             self._node.subscribe_any(_TOPIC, self._callbacks)
         topic = self._node.resolve_topic_name(_TOPIC)
         if not self._callbacks and self._node.count_publishers(topic):
-            self._node.warn(f"{topic} is not used: install rtcm_msgs or mavros_msgs, as it needs")
+            self._node.warn(f"{topic} is not used: install its type, rtcm_msgs or mavros_msgs")
 
     def _on_message(self, field: str, message: Any) -> None:
         self._send(bytes(getattr(message, field)))

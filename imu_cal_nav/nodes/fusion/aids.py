@@ -14,6 +14,7 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.map_position import POSES
 from imu_cal_nav.navigation.aids.receiver import FIXES
 from imu_cal_nav.navigation.aids.sources import Source
+from imu_cal_nav.navigation.frames.mounting import is_rotation
 from imu_cal_nav.navigation.frames.poses import yaw_of
 from imu_cal_nav.nodes.common.inputs import Input
 from imu_cal_nav.nodes.common.messages import field_reader, message_class, stamp_ns_of
@@ -43,7 +44,7 @@ def stds_of(variances: Iterable[float]) -> list[float]:
 def yaw_of_message(quat: Any) -> float:
     """Return the yaw of a geometry_msgs/Quaternion, or NaN if it is no rotation."""
     wxyz = quat.w, quat.x, quat.y, quat.z
-    return yaw_of(wxyz) if 0.5 < math.hypot(*wxyz) < 2 else math.nan
+    return yaw_of(wxyz) if is_rotation(wxyz) else math.nan
 
 
 def read_message(layout: Message, message: Any) -> tuple[list[float], list[float]]:

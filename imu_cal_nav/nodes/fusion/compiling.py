@@ -25,7 +25,7 @@ def is_compiled() -> bool:
 
 
 def warm_up() -> None:
-    """Compile or load all that the node calls. The filter is last, so that it stands for all."""
+    """Compile or load all that the node calls. `is_compiled` looks for the last of it."""
     warm_up_frames()
     Navigator().warm_up()
 
@@ -36,7 +36,7 @@ class Compiler:
     def __init__(self, on_ready: Callable[[], None]) -> None:
         self._on_ready, self._closed = on_ready, threading.Event()
         self._child = subprocess.Popen(
-            [sys.executable, "-c", f"import {__name__} as filter; filter.warm_up()"],
+            [sys.executable, "-c", f"from {__name__} import warm_up; warm_up()"],
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
             stdin=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,  # if it fails, this process compiles and shows why

@@ -13,7 +13,7 @@ from rclpy.serialization import deserialize_message
 from imu_cal_nav.core.samples import NS_PER_S, StaticTransform
 from imu_cal_nav.navigation.frames.foreign_odom import ForeignOdom
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
-from imu_cal_nav.navigation.frames.mounting import pose_in
+from imu_cal_nav.navigation.frames.mounting import is_rotation, pose_in
 from imu_cal_nav.navigation.frames.poses import chain, link
 from imu_cal_nav.nodes.common.cdr import Transform
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
@@ -24,6 +24,7 @@ from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 from imu_cal_nav.nodes.fusion.tf_advice import prefix_advice, static_advice
 
 _DEPTH = 100  # as in tf2_ros
+_MOST_SENT = 10 * _DEPTH  # of our own messages, kept until they come back
 _LISTENING = QoSProfile(depth=_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
 _STALE_NS = 2 * NS_PER_S
 _RIVAL_S = 5.0  # since it was last heard, for another publisher of our links to be reported
@@ -90,7 +91,7 @@ class Transforms:
             sent_ns = stamp_ns + self._offset_ns
             message = self._output.encode(sent_ns, transforms)
             self._sent[sent_ns] = message[_ENCAPSULATION:] if isinstance(message, bytes) else b""
-            if len(self._sent) > 10 * _DEPTH:
+            if len(self._sent) > _MOST_SENT:
                 del self._sent[next(iter(self._sent))]
             self._output.publish(message)
 
@@ -138,7 +139,7 @@ class Transforms:
     def _on_odometry(self, item: Any) -> None:
         rotation, child = item.transform.rotation, item.child_frame_id.lstrip("/")
         pose = np.array([*xyz(item.transform.translation), *xyz(rotation), rotation.w])
-        if not (np.isfinite(pose).all() and 0.5 < math.hypot(*pose[3:]) < 2):
+        if not (np.isfinite(pose).all() and is_rotation(pose[3:])):
             return
         pose[3:] /= math.hypot(*pose[3:])
         if child != self._base:  # such as base_footprint
