@@ -166,6 +166,7 @@ class Rig:
         moment, row, ins = self.memory.moments[NOW], np.zeros(WIDTH), member[0]["ins"]
         member[0]["scene"]["velocity_known"] = moment["alignment"]["placed"] = True
         if cov is not None:
+            member[0]["scene"]["aided"] = True  # coasting would add its margin
             describe_uncertainty(moment, member[0], cov, self.layout, self.work)
         write_estimate(ins, moment["output"], self.layout, lag, 0, row)
         return row, self.memory.moments["output"][NOW:]
