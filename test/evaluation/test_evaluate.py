@@ -109,7 +109,7 @@ def test_a_bag_whose_clock_the_engine_mends_is_withheld_at_the_right_time(drive)
 
 def test_an_overconfident_filter_is_shown_up(drive):
     # Sharper fixes would show the filter its mistake, and it would widen its covariance.
-    blunt = replace(RTK, vibration=2.0, gnss_noise=0.5, gnss_velocity=False)
+    blunt = replace(RTK, vibration=3.0, gnss_noise=0.5, gnss_velocity=False)
     shaken = Simulation(DRIVE, blunt).recording
     rash = FusionSettings(adapt_noise=False, innovation_gate=1000.0)
     [honest], [overconfident] = figures(drive[0])["outages"], figures(shaken, rash)["outages"]
