@@ -71,9 +71,9 @@ class _Subkernel(functools.partial[Any]):
 
 
 class _Kernel:
-    def __init__(self, function: Any, uncompiled: Any = None, summing: bool = False) -> None:
+    def __init__(self, function: Any, summing: bool = False) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._uncompiled, self._summing = function, uncompiled or function, summing
+        self._function, self._summing = function, summing
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -82,7 +82,7 @@ class _Kernel:
     def dispatcher(self) -> Any:
         with _SETTING_UP:
             if self._dispatcher is None:
-                self._dispatcher = self._make_dispatcher() if compiles() else self._uncompiled
+                self._dispatcher = self._make_dispatcher() if compiles() else self._function
         return self._dispatcher
 
     def _make_dispatcher(self) -> Any:
@@ -110,15 +110,6 @@ def kernel(function: Function) -> Function:
 def summing_kernel(function: Function) -> Function:
     """Like `kernel`, but the terms of a sum may be added in any order, so that it vectorises."""
     return cast(Function, _Kernel(function, summing=True))
-
-
-def kernel_or(uncompiled: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Like `kernel`, for a loop too slow as Python: without numba its numpy twin stands in."""
-
-    def wrap(function: Function) -> Function:
-        return cast(Function, _Kernel(function, uncompiled))
-
-    return wrap
 
 
 def subkernel_or(

@@ -7,7 +7,7 @@ from imu_cal_nav.core.jit_records import copy_record
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import vector_at
 from imu_cal_nav.navigation.aids.declaration import HEADING, PLACE
-from imu_cal_nav.navigation.aids.receiver import MAX_DELAY_S
+from imu_cal_nav.navigation.aids.receiver import MAX_DELAY_S, MAX_VELOCITY_LAG_S
 from imu_cal_nav.navigation.estimate import describe_uncertainty
 from imu_cal_nav.navigation.inertial.adaptation import learn_process_noise
 from imu_cal_nav.navigation.inertial.matrices import copy_symmetric
@@ -27,6 +27,7 @@ from imu_cal_nav.navigation.integrity.alignment import (
     mounting_is_in_doubt,
     note_heading,
     penalise_reversing,
+    remount_if_tipped,
     respread_if_lost,
     spread_headings,
     spread_mountings,
@@ -102,6 +103,7 @@ def run_tick(memory: Memory, number: int) -> None:
     promote(bank)
     note_takeover(bank, recovery, plans)
     start_rivals(bank, recovery, alignment, plans, memory.start_cov, constants, tick)
+    remount_if_tipped(bank, alignment, vehicle, layout, memory.start_cov)
     respread_if_lost(bank, layout, alignment)
     challenge_heading(bank, layout, alignment)
     thin(bank, layout)
@@ -184,7 +186,7 @@ def _predict(
     if scene["aided"]:
         allow_for_second_order(ins, errors, cov, step)
     scene["velocity_known"] &= tick["gap"] == 0
-    yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
+    yaw_observable = yaw_is_observable(scene, tick["time"], telling)
     predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
     add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
@@ -229,5 +231,6 @@ def _filter(
     feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
     note_telling_motion(scene, ins, layout, tick, memory.constants[0]["vehicle"]["wheeled"])
     note_velocity_known(scene, ins, cov)
-    for delay in range(layout["at_delay"], layout["at_delay"] + 2):
-        ins["state"][delay] = min(max(ins["state"][delay], -MAX_DELAY_S), MAX_DELAY_S)
+    state, delay = ins["state"], layout["at_delay"]
+    state[delay] = min(max(state[delay], -MAX_DELAY_S), MAX_DELAY_S)
+    state[delay + 1] = min(max(state[delay + 1], -MAX_DELAY_S), MAX_VELOCITY_LAG_S)

@@ -12,7 +12,7 @@ from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.core.settings import unknown_name
 from imu_cal_nav.navigation import engine, estimate
 from imu_cal_nav.navigation.aids.catalogue import AIDS
-from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID
+from imu_cal_nav.navigation.aids.declaration import MEASUREMENT, VALID, VALUES
 from imu_cal_nav.navigation.aids.receiver import fix_fault, is_poor
 from imu_cal_nav.navigation.aids.sources import Source, enabled_sources
 from imu_cal_nav.navigation.checks import Checks
@@ -113,10 +113,12 @@ class Navigator:
     def add_measurement(
         self, name: str, stamp_ns: int, values: Numbers | float, std: Numbers | float = math.nan
     ) -> None:
-        """Add a reading of any aid, by the name and in the order of docs/reference.md, in SI."""
+        """Add a reading of any aid, by the name and in the order of docs/api.md, in SI."""
         if name not in self._readers:
             raise InputError(unknown_name("input", name, self._readers))
         values, std = np.ravel(values), np.ravel(std)
+        if max(len(values), len(std)) > VALUES:
+            raise InputError(f"{name}: a reading has at most {VALUES} values; see docs/api.md")
         if self._form:
             self._form.note(name, stamp_ns, values)
         for index in self._readers[name]:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fusing import YAW, between, drive, play_live, replayed, simulate, with_imu
+from fusing import YAW, between, drive, later, play_live, replayed, simulate, with_imu
+from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.navigation.memory import NOW
 from imu_cal_nav.navigation.navigator import Navigator
@@ -72,3 +73,41 @@ def test_a_laser_gyro_with_no_stated_walk_is_not_given_that_of_a_mems():
     stated = replace(lacking, noise=(replace(lacking.noise[0], gyro=steady),))
     found, best = (replayed(sim, profile=profile).std[-1, :2] for profile in (lacking, stated))
     assert np.all(found < 1.1 * best)
+
+
+@pytest.mark.parametrize("rpy", [(40, 0, 0), (140, 35, 10)])
+def test_an_imu_at_an_odd_angle_in_a_car_is_levelled(rpy):
+    sim = drive(130, 3, outages=[(110, 131)], imu_rpy_deg=rpy, vibration=0.3)
+    found = replayed(sim, vehicle="car")
+    assert np.abs(found.error[found.t > 60, 6:8]).max() < 8  # the hills are up to 3° steep
+    assert found.distance[-1] < 5
+
+
+def test_a_phone_that_shifts_in_its_holder_is_followed():
+    sim = drive(240, 2, outages=[(220, 241)], vibration=0.3)
+    imu = sim.recording.imu()
+    t, shift, duration_s = seconds(imu.stamp_ns), np.radians(15), 5.0
+    rate = between(imu, 80, 80 + duration_s) * shift / duration_s
+    undo = Rotation.from_rotvec(np.outer(-np.cumsum(rate) * (t[1] - t[0]), [0, 0, 1]))
+    gyro = undo.apply(imu.gyro) + np.outer(rate, [0, 0, 1])
+    moved = with_imu(sim.recording, replace(imu, gyro=gyro, accel=undo.apply(imu.accel)))
+    found = replayed(sim, moved, vehicle="car")
+    assert found.status.estimated["imu_rpy_deg"].value[2] == pytest.approx(15, abs=1.5)
+    assert found.distance[-1] < 3 * np.hypot(*found.std[-1, :2])
+
+
+def test_a_velocity_that_lags_by_most_of_a_second_is_learnt_and_trusted():
+    sim = drive(200, 1, gnss_rate=1.0, gnss_noise=1.0, gnss_velocity_noise=0.1)
+    late = replace(sim.recording, gnss_velocity=later(sim.recording.gnss_velocity, 0.8))
+    found = replayed(sim, late, vehicle="car")
+    assert found.status.estimated["gnss_velocity_delay"].value[0] == pytest.approx(0.8, abs=0.1)
+    assert np.abs(found.error[found.t > 150, 3:5]).max() < 0.3
+
+
+def test_a_receiver_that_pins_its_fix_at_rest_can_call_back_a_lost_estimate():
+    sim = parked(100, outages=[(20, 30)], gnss_rate=1.0, gnss_velocity=False)
+    fixes, imu = sim.recording.fixes, sim.recording.imu()
+    pinned = replace(fixes[np.zeros(len(fixes), int)], stamp_ns=fixes.stamp_ns)
+    knocked = replace(imu, gyro=imu.gyro + between(imu, 21, 21.2)[:, None] * [1.0, 0, 0])
+    found = replayed(sim, replace(with_imu(sim.recording, knocked), fixes=pinned))
+    assert found.worst(25, 30) > 10 and found.worst(70) < 3

@@ -45,6 +45,8 @@ from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
+# Phones and cheap receivers smooth their velocity, which then lags their fixes by up to a second.
+MAX_VELOCITY_LAG_S, _VELOCITY_LAG_SPREAD = 1.2, 3.0  # the second is a factor on gnss_delay_std
 FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
 LEAST_INTERVAL_S = 0.04  # a receiver faster than 25 Hz only interpolates its own solutions
 _LEAST_WHITE = 0.25  # of the stated variance
@@ -109,7 +111,7 @@ def add_receiver_states(setup: Setup) -> None:
         setup.add_states([lever_arm_std] * 3, shared="lever_arm", in_body=True)
     if settings.gnss_delay_std:
         setup.add_states(
-            [settings.gnss_delay_std] * 2,
+            [settings.gnss_delay_std, _VELOCITY_LAG_SPREAD * settings.gnss_delay_std],
             walk=[_DELAY_WALK, 0.0],
             shared="delay",
         )

@@ -8,13 +8,15 @@ from imu_cal_nav.geometry.rotations import (
     dot,
     inverse,
     multiply,
+    norm,
     put_quat,
     quat_at,
     quat_from_rotvec,
+    quat_from_rpy,
     rotate,
     vector_at,
 )
-from imu_cal_nav.navigation.inertial.kinematics import attitude, lever_arm_n
+from imu_cal_nav.navigation.inertial.kinematics import attitude, force_b, lever_arm_n
 from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up, widen_yaw
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
@@ -35,6 +37,7 @@ ALIGNMENT = record_type(
     ("placed", "?"),
     ("yaw_arbitrary", "?"),  # nothing has tied it to the Earth yet, so one yaw is as good as any
     ("mounting_tried", "?"),  # in all four ways that the IMU may face
+    ("tipped_s",),  # by the mounting that is assumed
     ("aligned", "?"),
     ("confirmed_s",),  # of telling motion, with fixes and with the heading found
 )
@@ -59,6 +62,7 @@ _TRACK_YAW = math.radians(13.0)  # spread evenly over the 45° between two hypot
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
 _ROLLING = 0.2  # m/s: less may be an error of the estimate
 _UPRIGHT = 0.99  # cosine of half the mounting's angle
+_STEEPEST, _TIPPED_S = math.radians(30.0), 3.0  # for the ground, and for an obstacle to be past
 _TURNED_PENALTY = 4.0  # most upright IMUs face forwards
 _LONGEST_REVERSE = 20.0  # m more than it has gone forwards
 _REVERSE_PENALTY, _LARGEST_REVERSE_PENALTY = 1.5, 8.0  # per m/s beyond `_ROLLING`, and in all
@@ -122,10 +126,42 @@ def spread_mountings(bank: Bank, layout: Record, start_cov: Floats, first: int, 
                 standing["prior_penalty"] = _TURNED_PENALTY * was_upright
             standing["mounting"] = (standing["mounting"] + quarter) % MOUNTINGS
             standing["reverse_penalty"], standing["breaks"] = 0.0, standing["breaks"] + 1
-            for state in range(len(start_cov)):
-                if layout["in_body"][state]:
-                    ins["state"][state] = layout["initial_state"][state]
-                    set_variance(bank.covs[slot], state, start_cov[state, state])
+            _forget_body_states(ins, bank.covs[slot], layout, start_cov)
+
+
+@subkernel
+def _forget_body_states(ins: Record, cov: Floats, layout: Record, start_cov: Floats) -> None:
+    for state in range(len(start_cov)):
+        if layout["in_body"][state]:
+            ins["state"][state] = layout["initial_state"][state]
+            set_variance(cov, state, start_cov[state, state])
+
+
+@subkernel
+def remount_if_tipped(
+    bank: Bank, alignment: Record, vehicle: Record, layout: Record, start_cov: Floats
+) -> None:
+    """A wheeled vehicle does not stay tipped over, so its IMU sits at an angle, or was moved.
+
+    A two-wheeler leans, but then the specific force leans with it.
+    """
+    ins, mounting = bank.members[0]["ins"], bank.members[0]["standing"]["mounting"]
+    up_b, force = rotate(inverse(attitude(ins)), (0.0, 0.0, 1.0)), force_b(ins)
+    tipped = max(up_b[2], force[2] / norm(force)) < math.cos(_STEEPEST)
+    in_doubt = vehicle["wheeled"] and not vehicle["mounting_given"]
+    alignment["tipped_s"] = max(alignment["tipped_s"] + (TICK_S if tipped else -TICK_S), 0.0)
+    if in_doubt and alignment["tipped_s"] > _TIPPED_S:
+        turn = quat_from_rpy((math.atan2(up_b[1], up_b[2]), math.asin(-up_b[0]), 0.0))
+        for index in range(bank.summary["count"]):
+            member = bank.members[index]
+            ins = member["ins"]
+            put_quat(ins["quat_bs"], 0, multiply(turn, quat_at(ins["quat_bs"], 0)))
+            member["standing"]["breaks"] += 1
+            if member["standing"]["mounting"] != mounting:  # the other ways are tried anew
+                member["standing"]["evidence"] = -math.inf
+            _forget_body_states(ins, bank.covs[index], layout, start_cov)
+            _loosen_position(member, layout)
+        alignment["tipped_s"], alignment["mounting_tried"] = 0.0, False
 
 
 @subkernel

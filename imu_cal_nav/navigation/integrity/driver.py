@@ -20,6 +20,7 @@ from imu_cal_nav.navigation.integrity.heading_check import add_place
 from imu_cal_nav.navigation.integrity.health import judge, span_of
 from imu_cal_nav.navigation.integrity.receiver_check import add_fix, add_velocity, velocity_distrust
 from imu_cal_nav.navigation.integrity.recovery import FAULT_ONSET, price_of_exclusion
+from imu_cal_nav.navigation.integrity.scene import has_lost_track
 from imu_cal_nav.navigation.integrity.source_noise import apply_noise, learn_misfit, learn_noise
 from imu_cal_nav.navigation.records import Record
 
@@ -50,7 +51,8 @@ def apply_source(
     if not _has_rows(rows):
         return
     if scene["confirmed"]:  # a receiver that has just started says little of its later self
-        _check_receiver(hypothesis["receiver"], noise, plan, reading)
+        lag_s = ins["state"][layout["at_delay"] + 1]
+        _check_receiver(hypothesis["receiver"], noise, plan, reading, lag_s)
     apply_noise(noise, plan, ins["state"], rows)
     compare(status, rows, errors, cov, plan["gate"])
     was_excluded = health["excluded"] and not health["stale"]
@@ -58,7 +60,8 @@ def apply_source(
     vouched = reckons if plan["observes"] == PLACE else scene["aided"]
     vouched = vouched or scene["at_rest"]
     firm = vouched or not (plan["observes"] == PLACE or plan["observes"] == HEIGHT)
-    fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf, firm)
+    may_stand = (scene["at_rest"] and status["test_ratio"] <= 1) or has_lost_track(scene, tick)
+    fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf, firm, may_stand)
     if was_excluded:
         hypothesis["standing"]["penalty"] += span_of(reading) * price_of_exclusion(
             plan, source, vouched
@@ -76,7 +79,7 @@ def apply_source(
             scene["at_rest"], scene["models_apply"] = True, False
     if tick["stalled_s"] == 0 and not health["excluded"]:
         if plan["assumption"] and scene["aligned"] and scene["aided"]:
-            learn_misfit(noise, status, rows)
+            learn_misfit(noise, plan, status, rows, errors)
         elif fused and not (plan["assumption"] or reading["repeated"]):
             learn_noise(noise, plan, status, rows, reading, scene)
     reading["outcome"] = FUSED if fused else REJECTED
@@ -86,11 +89,13 @@ def apply_source(
 
 
 @subkernel
-def _check_receiver(check: Record, noise: Record, plan: Record, reading: Record) -> None:
+def _check_receiver(
+    check: Record, noise: Record, plan: Record, reading: Record, lag_s: float
+) -> None:
     if plan["instance"] == 0 and plan["aid"] == FIX_AID:
         add_fix(check, reading)
     elif plan["instance"] == 0 and plan["observes"] == EARTH_VELOCITY:
-        add_velocity(check, reading)
+        add_velocity(check, reading, lag_s)
         noise["excess"] = velocity_distrust(check, reading)
 
 

@@ -121,7 +121,9 @@ def _note_size(fault: Record, status: Record, reading: Record) -> float:
 
 
 @subkernel
-def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record) -> bool:
+def _judge_healthy(
+    health: Record, status: Record, rows: Record, reading: Record, stuck: bool
+) -> bool:
     innovation, rejected = status["innovation"], status["test_ratio"] > 1
     if status["streak"] == 0:
         _copy(health["first_rejected_innovation"], innovation)
@@ -136,7 +138,7 @@ def _judge_healthy(health: Record, status: Record, rows: Record, reading: Record
         first = health["first_rejected_innovation"]
         steady = distance(innovation, first, 1.0) < _STEADY * distance(first, first, 0.0)
         cause = health["fault"]["cause"] if rejected and steady else DRIFTED
-        exclude(health, FROZEN if reading["repeated"] else cause, start)
+        exclude(health, FROZEN if stuck else cause, start)
         _note_size(health["fault"], status, reading)
     elif not rejected:
         health["agreed_s"] += span_of(reading)
@@ -161,15 +163,23 @@ def _judge_excluded(health: Record, status: Record, reading: Record, firm: bool)
 
 @subkernel
 def judge(
-    health: Record, status: Record, rows: Record, reading: Record, doubted: bool, firm: bool
+    health: Record,
+    status: Record,
+    rows: Record,
+    reading: Record,
+    doubted: bool,
+    firm: bool,
+    may_stand: bool,
 ) -> bool:
     """Say whether a measurement that has been compared is to be fused.
 
     A source that is not `doubted` is never excluded for its own rejections. Unless the estimate
-    is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit.
+    is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit. If the vehicle
+    `may_stand`, a repeated value is no sign of a fault.
     """
     _copy(health["last_value"], reading["value"])
-    if rows["stale"] or (health["stale"] and reading["repeated"]):
+    stuck = reading["repeated"] and not may_stand
+    if (rows["stale"] and not may_stand) or (health["stale"] and stuck):
         if not health["excluded"]:
             exclude(health, FROZEN, reading["time"])
             health["stale"] = True
@@ -183,4 +193,4 @@ def judge(
         return not health["excluded"]
     if not doubted:
         return bool(status["test_ratio"] <= 1)
-    return _judge_healthy(health, status, rows, reading)
+    return _judge_healthy(health, status, rows, reading, stuck)

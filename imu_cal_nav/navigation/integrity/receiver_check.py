@@ -1,4 +1,4 @@
-"""Whether a receiver's velocity adds up to the path of its own fixes. No filter is involved.
+"""Whether a receiver's velocity adds up to the path of its own fixes.
 
 What is left over, beyond what the fixes' own errors explain, is put down to the velocity.
 """
@@ -34,12 +34,13 @@ _OUTLIER, _LEAST_VARIANCE = 9.0, 0.1**2  # a jump of the fixes counts no more th
 
 
 @subkernel
-def add_velocity(check: Record, reading: Record) -> None:
-    """Take in a GNSS velocity."""
+def add_velocity(check: Record, reading: Record, lag_s: float) -> None:
+    """Take in a GNSS velocity. One that only lags the fixes still adds up to their path."""
     since = max(check["velocity_time"], check["fix_time"])
     for axis in range(2):
         mean = (check["velocity"][axis] + reading["value"][axis]) / 2
         check["travelled"][axis] += mean * max(reading["time"] - since, 0.0)
+        check["travelled"][axis] += lag_s * (reading["value"][axis] - check["velocity"][axis])
         check["velocity"][axis] = reading["value"][axis]
     check["velocity_time"] = reading["time"]
 

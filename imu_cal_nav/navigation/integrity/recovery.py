@@ -69,7 +69,6 @@ _LARGEST_TILT, _LARGEST_ACCEL_BIAS = 0.3, 0.3  # rad and m/s², that are reopene
 _SLOPE = 0.2  # of the track, by which an error along it is one of height
 _SHORTEST_DRIFT_S = 0.5
 _WRONG_VELOCITY = 0.5  # m/s
-_NOISE_RAISE = 3.0  # rejected fixes make no corrections for the process noise to learn from
 _KEPT_DOUBT = 0.1  # of their first variance, that a restart adds to the states that it keeps
 
 
@@ -138,8 +137,6 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
         lost = kind == PLACE and velocity > _MARGIN * _WRONG_VELOCITY
         if lost and not member["scene"]["speed_measured"]:
             member["scene"]["velocity_known"] = False
-            member["adaptation"]["boost"][0] *= _NOISE_RAISE
-            member["adaptation"]["boost"][1] *= _NOISE_RAISE
 
 
 @subkernel

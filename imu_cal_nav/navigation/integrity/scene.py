@@ -8,9 +8,9 @@ from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
-from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY, YAW
+from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY
 from imu_cal_nav.navigation.records import Record, floats, record_type
-from imu_cal_nav.navigation.timing.intake import SURGE_S
+from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, SURGE_S
 
 SCENE = record_type(
     ("placed", "?"),  # a fix has tied the solution to the Earth
@@ -43,7 +43,6 @@ _ROUGH_STD, _ROUGH_SHARE = 1.0, 0.2  # m/s, or of the speed
 _MOVING_SIGMAS, _TELLING_SIGMAS = 1.0, 4.0  # of the velocity
 _LEAST_TELLING, _ALWAYS_TELLING = 0.1, 2.0  # m/s
 _MOVING_S = 4.0
-_SURE_YAW_STD = math.radians(3.0)  # noise cannot seem to add to this
 _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to the second
 
 
@@ -96,11 +95,11 @@ def note_telling_motion(
 
 
 @subkernel
-def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) -> bool:
+def yaw_is_observable(scene: Record, time: float, telling: bool) -> bool:
     """Say whether level forces are manoeuvres. Otherwise noise would seem to show the heading."""
     moving = time - scene["last_moving_time"] < _MOVING_S
-    sure = scene["aligned"] and (cov[YAW, YAW] < _SURE_YAW_STD**2 or not scene["aided"])
-    return bool(telling or moving or sure or not scene["placed"])
+    coasting = scene["aligned"] and not scene["aided"]
+    return bool(telling or moving or coasting or not scene["placed"])
 
 
 @subkernel
@@ -124,3 +123,10 @@ def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise
     for axis in range(3):
         quantisation = 2 * noise["quantisation"][axis] / TICK_S**2
         scene["bench_rate_variance"][axis] = noise["white"][axis] / TICK_S + quantisation
+
+
+@subkernel
+def has_lost_track(scene: Record, tick: Record) -> bool:
+    """Say whether the IMU is as quiet as at rest, and the estimate too unsure to say otherwise."""
+    quiet = tick["unrest"][0] < QUIET_RATE and tick["unrest"][1] < QUIET_FORCE
+    return bool(quiet and scene["velocity_std"] > _ROUGH_STD and not scene["said_moving"])

@@ -10,7 +10,7 @@ from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.navigation.aids.declaration import HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MAX_ROWS
-from imu_cal_nav.navigation.inertial.states import POSITION
+from imu_cal_nav.navigation.inertial.states import POSITION, TICK_S
 from imu_cal_nav.navigation.records import Record, floats, record_type
 
 SOURCE_NOISE = record_type(
@@ -32,6 +32,8 @@ _LEARNING_LIMIT = 3.0  # σ; an outlier teaches no more than this
 _PRIOR_INFORMATION = 2.0  # as many readings: it bounds the first steps
 _MEMORY_READINGS = 40.0  # enough to know a variance to a quarter
 _MISFIT_RATE = 0.01  # per tick
+_UNUSUAL_MISFIT = 9.0  # three times the usual size
+_REOPENING_S = 50.0  # in which such a misfit opens the model's states as a rival would
 _SHARE_RATE, _LARGEST_SHARE = 0.02, 1.5  # per reading
 _ALL_WHITE, _LEAST_SLOW_SHARE = 0.7, 0.005  # the learnt share is noisy, so near 1 counts as 1
 _LARGEST_WANDER = 40.0  # a receiver that states 1 m may be 6 m off
@@ -102,13 +104,21 @@ def apply_noise(noise: Record, plan: Record, state: Floats, rows: Record) -> Non
 
 
 @subkernel
-def learn_misfit(noise: Record, status: Record, rows: Record) -> None:
-    """Track the mean square of a vehicle model's misfit."""
+def learn_misfit(noise: Record, plan: Record, status: Record, rows: Record, errors: Record) -> None:
+    """Track the mean square of a vehicle model's misfit.
+
+    One far above the usual means that the model's own states have changed, as when a phone shifts.
+    """
+    worst = 0.0
     for row in range(MAX_ROWS):
         if rows["stated"][row] > 0:
             limit = _LEARNING_LIMIT * status["innovation_std"][row]
             misfit = min(abs(status["innovation"][row]), limit) ** 2 / rows["stated"][row]
             noise["factor"][row] += _MISFIT_RATE * (misfit - noise["factor"][row])
+            worst = max(worst, noise["factor"][row])
+    pending = errors["pending_variance"]
+    for state in range(len(pending) if worst > _UNUSUAL_MISFIT else 0):
+        pending[state] += plan["reopen_variance"][state] * TICK_S / _REOPENING_S
 
 
 @subkernel

@@ -14,6 +14,7 @@ from imu_cal_nav.navigation.timing.imu_faults import IMU_WATCH, note_clipping, s
 # A reading is gyro, accelerometer, then temperature.
 TEMPERATURE, READING_WIDTH = 6, 7
 QUIET_TICKS = 10  # the window that rest is judged on
+QUIET_RATE, QUIET_FORCE = 0.01, 0.06  # rad/s and m/s², between means of one tick
 MAX_TICK_SAMPLES = 1000  # a faster IMU than 10 kHz shortens the tick
 SURGE_S = 3.0  # for which a change of velocity is remembered
 
