@@ -210,3 +210,34 @@ def test_a_folder_passes_over_a_truth(files, tmp_path):
     assert open_recording(tmp_path).fixes.lat_deg[0] == 48
     with pytest.raises(InputError, match="both hold fixes of the same time"):
         open_recording(paths)
+
+
+def test_phyphox_location_whose_vertical_accuracy_is_labelled_in_degrees(files, tmp_path):
+    def triad(unit, values):
+        return rows('"Time (s)",' + xyz(f'"{{}} ({unit})"', "XYZ"), lambda n: f"{n}E-1,{values}")
+
+    header = (
+        '"Time (s)","Latitude (°)","Longitude (°)","Height (m)","Velocity (m/s)","Direction (°)",'
+        '"Horizontal Accuracy (m)","Vertical Accuracy (°)"'
+    )
+    motion = ["NaN,NaN", "-1E0,-1E0", "2E0,9E1"]
+    files(
+        Accelerometer=triad("m/s^2", "1E0,-2E0,9.5E0"),
+        Gyroscope=triad("rad/s", "1E-1,-2E-1,3E-1"),
+        Magnetometer=triad("µT", "2E1,3E0,-4E1"),
+        Location=rows(header, lambda n: f"{n}E0,4.8E1,1.1E1,5E2,{motion[n]},4E0,3E0", 3),
+    )
+    recording = open_recording(tmp_path)
+    assert recording.imu().accel[0].tolist() == [1, -2, 9.5]
+    assert recording.imu().gyro[0].tolist() == [0.1, -0.2, 0.3]
+    assert recording.fixes.std_enu.tolist() == [[4, 4, 3]] * 3
+    np.testing.assert_allclose(recording.gnss_velocity.velocity_enu, [[2, 0, np.nan]], atol=1e-9)
+    np.testing.assert_allclose(recording.magnetic_field.field_tesla[0], [2e-5, 3e-6, -4e-5])
+
+
+@pytest.mark.parametrize("empty", ["", "\ufeff\r\n", "time,seconds_elapsed,z,y,x\n"])
+def test_a_phones_empty_table_gives_way_to_the_next_best(files, tmp_path, empty):
+    files(GyroscopeUncalibrated=empty, AccelerometerUncalibrated=empty, Location=empty)
+    files(Gyroscope=sensor_logger(3, 2, 1), TotalAcceleration=sensor_logger(9.8, 0, 1))
+    imu = open_recording(tmp_path).imu()
+    assert (imu.gyro[0].tolist(), imu.accel[0].tolist()) == ([1, 2, 3], [1, 0, 9.8])

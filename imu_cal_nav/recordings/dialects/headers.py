@@ -43,6 +43,7 @@ def _steps_in_microseconds(table: TextTable) -> bool:
 _XSENS_DATES = "UTC_.*|Year|Month|Day|Second"
 _XSENS_FIELD = {"Mag_([XYZ])": r"m\1 [50uT]"}
 _FUSED_RATE = "motionRotationRate([XYZ])"
+_PHYPHOX_ACCURACY = r"Vertical Accuracy \(.?[°º˚\ufffd]\)"  # in any code page
 DIALECTS = (
     Dialect(
         "SensorLog",
@@ -89,6 +90,11 @@ DIALECTS = (
         "Adafruit sketch",
         (r"Rotation X \[rad/s\]",),
         {r"Rotation ([XYZ]) \[rad/s\]": r"g\1 [rad/s]"},
+    ),
+    Dialect(
+        "phyphox, which labels these metres as degrees",
+        (r"Horizontal Accuracy \(m\)", _PHYPHOX_ACCURACY),
+        {_PHYPHOX_ACCURACY: "vertical_accuracy [m]"},
     ),
     Dialect("gettimeofday", ("tv_sec",), {"tv_([un]?sec)": r"\1"}),
 )

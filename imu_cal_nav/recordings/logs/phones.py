@@ -1,6 +1,7 @@
 """The exports of Sensor Logger and phyphox, which have one table for each sensor."""
 
 import csv
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries, concatenate
-from imu_cal_nav.core.text import read_text
+from imu_cal_nav.core.text import decode, line_blocks, read_text
 from imu_cal_nav.recordings.source import ImuStream, Request, Source
 from imu_cal_nav.recordings.streams import interpolated
 from imu_cal_nav.recordings.tables.reader import read_table
@@ -26,13 +27,25 @@ _TABLES = (
     ("barometer", "pressure"),
 )
 _MAX_METADATA_BYTES = 1 << 16
+_ROW = re.compile(r"^\W*\d", re.MULTILINE)
 
 
 def phone_tables(files: list[Path]) -> list[Path] | None:
     """Return the tables to read if these files are a phone's export."""
     by_name = {file.name.lower().removesuffix(".csv"): file for file in files}
-    found = [next((by_name[n] for n in names if n in by_name), None) for names in _TABLES]
-    return [file for file in found if file] if found[0] and found[1] else None
+    present = [[by_name[name] for name in names if name in by_name] for names in _TABLES]
+    if not (present[0] and present[1]):
+        return None
+    # A sensor that the phone lacks leaves an empty table.
+    return [next(filter(_has_rows, tables), tables[0]) for tables in present if tables]
+
+
+def _has_rows(path: Path) -> bool:
+    try:
+        start = decode(next(line_blocks(path, []), b""))
+    except InputError:
+        return True  # its reader names the fault
+    return bool(_ROW.search(start))
 
 
 def is_sensor_logger(table: TextTable) -> bool:
