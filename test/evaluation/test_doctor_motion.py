@@ -195,3 +195,44 @@ def test_saturation_is_told_from_a_coarse_sensor():
     assert np.abs(by_hand.imu().gyro).max() > 2.2
     clipped = with_imu(by_hand, gyro=by_hand.imu().gyro.clip(-2.18, 2.18))
     assert "the gyro saturates" in said(examine(clipped), "problem")
+
+
+@pytest.mark.parametrize("per_rad", [1, 180 / np.pi])
+def test_a_brief_tumble_to_the_end_of_the_gyros_range_is_reported(per_rad):
+    imu = with_rtk("car").imu()
+    gyro = imu.gyro.copy()
+    gyro[4000:4005, 1] = -np.radians([900, 1700, 2010, 1600, 800])
+    report = examine(with_imu(with_rtk("car"), gyro=gyro * per_rad))
+    assert "reaches 2,010 °/s on y, at 80.0 s; most saturate" in said(report, "note")
+    assert ("rad/s, and reaches 2,010.0 °/s" in said(report, "ok")) == (per_rad == 1)
+
+
+@pytest.mark.parametrize("age_s", [108, 10**6])
+def test_a_cached_first_fix_is_no_outage(age_s):
+    recording = with_rtk("car")
+    stamps = recording.fixes.stamp_ns.copy()
+    stamps[0] -= age_s * S
+    recording = with_fixes(recording, stamp_ns=stamps)
+    (only,) = complaints(recording)
+    assert "leave out 1 from" in only
+    seconds = (stamps - stamps[1]) / S
+    holed = replace(recording, fixes=recording.fixes[(seconds < 40) | (seconds > 50)])
+    assert "1 outage(s) of up to 10." in said(examine(holed), "note")
+
+
+def test_an_imu_that_turns_over_on_a_journey_is_not_taken_for_a_calibration():
+    recording = with_rtk("car")
+    imu, fixes = recording.imu(), recording.fixes
+    roll_rate = np.array([0.2, 0, 0])
+    back = Rotation.from_rotvec(-np.outer((imu.stamp_ns - imu.stamp_ns[0]) / S, roll_rate))
+    carried = with_imu(
+        recording, gyro=back.apply(imu.gyro) + roll_rate, accel=back.apply(imu.accel)
+    )
+    notes = said(examine(carried, FusionSettings(vehicle="car")), "note")
+    assert "as in a pocket" in notes
+    assert "use vehicle free" in notes
+    assert "calibration" not in notes
+    lat, lon = np.full(len(fixes), 48.0), np.full(len(fixes), 11.0)
+    lat[5] += 1000 * DEGREES_PER_M
+    at_one_place = with_fixes(carried, lat_deg=lat, lon_deg=lon)
+    assert "as for a calibration" in said(examine(at_one_place), "note")

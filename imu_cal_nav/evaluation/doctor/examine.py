@@ -15,6 +15,7 @@ from imu_cal_nav.evaluation.doctor.fixes import check_fixes, claimed_std, grid_m
 from imu_cal_nav.evaluation.doctor.gyro_bias import check_gyro_bias
 from imu_cal_nav.evaluation.doctor.lever_arm import check_lever_arm
 from imu_cal_nav.evaluation.doctor.mounting import check_mounting
+from imu_cal_nav.evaluation.doctor.peak import Peak
 from imu_cal_nav.evaluation.doctor.shaking import Shaking
 from imu_cal_nav.evaluation.doctor.sizes import check_sizes
 from imu_cal_nav.evaluation.doctor.stalls import Stalls
@@ -42,7 +43,8 @@ def examine(
 ) -> Report:
     """Check a recording as fusion would read it with these settings, in one pass over the IMU."""
     report, timing, stalls, builder = Report(), Timing(), Stalls(), TrackBuilder()
-    shaking, imu_frame, oriented = Shaking(), "", 0
+    shaking, peak, imu_frame, oriented = Shaking(), Peak(), "", 0
+    calibration = profile.calibration if profile else None
     with Progress("reading", recording.imu_count_hint) as progress:
         for chunk in filter(len, recording.imu_chunks()):
             timing.add(chunk)
@@ -50,9 +52,9 @@ def examine(
                 chunk = replace(chunk, stamp_ns=chunk.arrival_ns)
             stalls.add(chunk)
             shaking.add(chunk)
-            builder.add(
-                profile.calibration.correct(chunk) if profile and profile.calibration else chunk
-            )
+            corrected = calibration.correct(chunk) if calibration else chunk
+            builder.add(corrected)
+            peak.add(corrected)
             imu_frame = chunk.frame_id
             if chunk.quat_wxyz is not None:
                 oriented += int((np.abs(np.linalg.norm(chunk.quat_wxyz, axis=1) - 1) < 0.1).sum())
@@ -65,13 +67,15 @@ def examine(
     )
     timing.check(report)
     stalls.check(report)
-    track, has_gyro = _check_units(builder.finish(), report)
+    track, has_gyro = _check_units(builder.finish(), peak.rate, report)
     if track and has_gyro and "accel_scale" not in report.bridge:
-        shaking.check(report, profile.calibration if profile else None)
+        shaking.check(report, calibration)
+    if has_gyro:
+        peak.check(timing.first_ns, report)
     _check_orientation(oriented > timing.count / 2, settings, report)
     check_sizes(recording, settings, report)
 
-    fixes = check_fixes(recording, settings, report)
+    fixes = check_fixes(recording, timing.first_ns, settings, report)
     velocity = recording.gnss_velocity if fixes else None
     if timing.is_stuck():
         fixes = velocity = None
@@ -122,13 +126,15 @@ def _check_against_gnss(
         departures.check_velocity(velocities, by_velocity, report)
 
 
-def _check_units(raw: ImuTrack | None, report: Report) -> tuple[ImuTrack | None, bool]:
+def _check_units(
+    raw: ImuTrack | None, fastest: float, report: Report
+) -> tuple[ImuTrack | None, bool]:
     """Return the track in SI if its gravity is usable, and whether its gyro is."""
     if raw is None:
         report.note("units", "not checked: no stretch of samples is long enough")
         return None, False
     track = units.check_accel(raw, report)
-    with_gyro = units.check_gyro(track or raw, track is not None, report)
+    with_gyro = units.check_gyro(track or raw, track is not None, fastest, report)
     return track and (with_gyro or track), with_gyro is not None
 
 

@@ -9,7 +9,9 @@ from imu_cal_nav.navigation.settings import FusionSettings
 
 _UNKNOWN = -2
 _LARGEST_STD = 1e4  # m
-_OUTAGE_S = 3.0
+_OUTAGE_S, _OUTAGE_INTERVALS = 3.0, 3  # an outage is longer than both
+_MOST_CACHED = 3  # a phone may keep one old fix from each of its providers
+_SPAN = (2, 98)  # percentiles, which leave out wild fixes
 _METRES_PER_DEGREE = 111_200.0
 _COARSE_M, _FEWEST_STEPS, _REPEATED_SHARE = 0.25, 20, 0.05
 _NEXT_STEP = 1.5  # times the smallest
@@ -18,7 +20,9 @@ _FALLEN_BACK = 10.0  # times that error
 _NOTABLE = 0.02  # of the fixes
 
 
-def check_fixes(recording: Recording, settings: FusionSettings, report: Report) -> FixSeries | None:
+def check_fixes(
+    recording: Recording, imu_start_ns: int, settings: FusionSettings, report: Report
+) -> FixSeries | None:
     """Return the fixes that fusion can use once its settings are mended, if there are any."""
     fixes = recording.fixes
     if fixes is None:
@@ -48,12 +52,42 @@ def check_fixes(recording: Recording, settings: FusionSettings, report: Report) 
         report.note("status", f"of {len(fixes)} fixes, fusion skips {skipped}")
     elif "accept_unknown_status" not in report.fusion:
         report.ok("status", f"all {len(fixes)} fixes are valid")
-    fixes = fixes[valid]
+    fixes = _without_cached(fixes[valid], imu_start_ns, report)
     if without := int((~np.isfinite(fixes.alt)).sum()):
         report.note("fixes", f"{without} have no altitude; their horizontal part is used")
     _check_covariance(fixes, settings, report)
     _check_rounding(fixes, report)
     return fixes if _check_stamps(fixes, report) else None
+
+
+def _are_outages(steps_ns: Floats) -> np.ndarray:
+    return steps_ns > max(_OUTAGE_S * NS_PER_S, _OUTAGE_INTERVALS * float(np.median(steps_ns)))
+
+
+def _without_cached(fixes: FixSeries, imu_start_ns: int, report: Report) -> FixSeries:
+    """Leave out the last known position, which a phone hands over first, with its old stamp."""
+    stamps = np.unique(fixes.stamp_ns)
+    # Fixes that all precede the IMU are on another clock, and a stamp of zero is no time.
+    if len(stamps) <= _MOST_CACHED or stamps[-1] < imu_start_ns or stamps[0] == 0:
+        return fixes
+    is_old = stamps[:-1] < imu_start_ns - round(_OUTAGE_S * NS_PER_S)
+    ends = np.flatnonzero((is_old & _are_outages(np.diff(stamps).astype(float)))[:_MOST_CACHED])
+    if not len(ends):
+        return fixes
+    cached = fixes.stamp_ns <= stamps[ends[-1]]
+    report.note(
+        "fixes",
+        f"the checks leave out {cached.sum()} from up to {duration(imu_start_ns - int(stamps[0]))} "
+        "before the IMU's first sample, probably a cached position",
+    )
+    return fixes[~cached]
+
+
+def span_m(fixes: FixSeries) -> float:
+    """Return the diagonal of the area that the fixes cover."""
+    lon_deg = np.unwrap(fixes.lon_deg, period=360) * np.cos(np.radians(np.median(fixes.lat_deg)))
+    low, high = np.percentile([fixes.lat_deg, lon_deg], _SPAN, axis=1)
+    return float(np.linalg.norm(high - low)) * _METRES_PER_DEGREE
 
 
 def _has_claim(fixes: FixSeries) -> np.ndarray:
@@ -109,7 +143,7 @@ def _check_stamps(fixes: FixSeries, report: Report) -> bool:
     if len(steps):
         interval_ns = float(np.median(steps))
         rate = report.measured["gnss_rate_hz"] = NS_PER_S / interval_ns
-        outages = steps[steps > max(_OUTAGE_S * NS_PER_S, 3 * interval_ns)]
+        outages = steps[_are_outages(steps)]
         if len(outages):
             longest = duration(outages.max())
             report.note("fixes", f"{rate:.1f} Hz, with {len(outages)} outage(s) of up to {longest}")

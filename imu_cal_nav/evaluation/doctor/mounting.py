@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report
+from imu_cal_nav.evaluation.doctor.fixes import claimed_std, span_m
 from imu_cal_nav.navigation.offline.imu_track import (
     ON_WHEELS,
     STEP_S,
@@ -25,6 +26,8 @@ _NOTABLE_TILT_DEG = 7.0  # less may be the slope of the road
 _SLOW_S = 3.0  # changes slower than this are taken for gravity
 _LEAST_EXPLAINED = 0.3
 _LEAST_SPEED_CHANGE = 3.0  # m/s, summed
+_ONE_SIDE_UP = 0.85  # the least size of the mean force, over its mean size
+_FAR_M, _FAR_STDS = 50.0, 5.0  # fixes at one place wander less than the larger of these
 
 
 def _speed(
@@ -97,6 +100,19 @@ def _rpy_deg(up: Floats, forward: Floats | None) -> list[float]:
     return [180.0 if angle == -180 else angle for angle in angles]
 
 
+def _why_no_side_is_up(recording: Recording, settings: FusionSettings) -> str:
+    if not (fixes := recording.fixes):
+        return "the IMU is turned every way, as for a calibration or when carried"
+    span = span_m(fixes)
+    if span < max(_FAR_M, _FAR_STDS * float(np.median(claimed_std(fixes, settings)))):
+        return "the IMU is turned every way, as for a calibration"
+    advice = "" if settings.vehicle == "free" else "; if it is not fixed in place, use vehicle free"
+    return (
+        f"the IMU travels over {span:,.0f} m and is turned or swung about, as in a pocket, in the "
+        f"hand or in aerobatics{advice}"
+    )
+
+
 def check_mounting(
     track: ImuTrack,
     recording: Recording,
@@ -106,8 +122,8 @@ def check_mounting(
 ) -> None:
     """Compare the mounting that is set with the one that shows. `travel` is GNSS and its offset."""
     force = track.accel.mean(axis=0)
-    if np.linalg.norm(force) < 0.85 * np.linalg.norm(track.accel, axis=1).mean():
-        report.note("mounting", "not checked: the IMU is turned every way, as for a calibration")
+    if np.linalg.norm(force) < _ONE_SIDE_UP * np.linalg.norm(track.accel, axis=1).mean():
+        report.note("mounting", f"not checked: {_why_no_side_is_up(recording, settings)}")
         return
     up, forward = force / np.linalg.norm(force), None
     # A multirotor flies in any direction.

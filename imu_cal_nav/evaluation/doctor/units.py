@@ -142,21 +142,26 @@ def _peak_rate(track: ImuTrack) -> float:
     return float(np.percentile(np.linalg.norm(track.gyro, axis=1), 99))
 
 
-def check_gyro(track: ImuTrack, has_gravity: bool, report: Report) -> ImuTrack | None:
-    """Return the track with rates in rad/s, or None if their unit cannot be told."""
+def check_gyro(
+    track: ImuTrack, has_gravity: bool, fastest: float, report: Report
+) -> ImuTrack | None:
+    """Return the track with rates in rad/s, or None if their unit cannot be told.
+
+    `fastest` is the largest single reading. It is quoted, but one jolt must not decide the unit.
+    """
     peak = _peak_rate(track)
     if not np.ptp(track.gyro, axis=0).max() > 1e-12 and np.ptp(track.accel, axis=0).max() > 1e-6:
         report.problem("units", "the gyro's reading never changes; check that the driver fills it")
         return None
     if peak * DEGREE > _LARGEST_RATE or (not has_gravity and report.measured["accel_norm"] > 100):
-        report.problem("units", f"the gyro reads up to {peak:.3g}, which may be raw counts too")
+        report.problem("units", f"the gyro reads up to {fastest:.5g}, which may be raw counts too")
         return None
     if not (_looks_like_degrees(track) if has_gravity else peak > _FAST):
-        report.ok("units", f"angular rate fits rad/s, with peaks of {math.degrees(peak):.3g} °/s")
+        report.ok("units", f"angular rate fits rad/s, and reaches {math.degrees(fastest):,.1f} °/s")
         return track
     report.problem(
         "units",
-        f"the gyro reads up to {peak:.3g}, more than the motion bears out in rad/s: "
+        f"the gyro reads up to {fastest:.4g}, more than the motion bears out in rad/s: "
         "rates are in °/s (--gyro-unit deg/s)",
     )
     report.bridge["gyro_unit"] = "deg/s"
