@@ -91,7 +91,7 @@ def _read_text(path: Path, request: Request) -> Source | TextTable:
     start = text.decode(lines)
     if gnss_logger.is_gnss_logger(start):
         return gnss_logger.read_gnss_logger(path, start, request)
-    if _SENTENCE.search(lines):
+    if _SENTENCE.search(lines) and not headers.names_time_and_sensor(start):
         return read_capture(path, _as_plain_text(path, request), "auto", request)
     if ardupilot.TEXT_START.search(lines):
         return ardupilot.read_ardupilot(path, _as_plain_text(path, request), request, binary=False)

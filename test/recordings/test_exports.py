@@ -241,3 +241,11 @@ def test_a_phones_empty_table_gives_way_to_the_next_best(files, tmp_path, empty)
     files(Gyroscope=sensor_logger(3, 2, 1), TotalAcceleration=sensor_logger(9.8, 0, 1))
     imu = open_recording(tmp_path).imu()
     assert (imu.gyro[0].tolist(), imu.accel[0].tolist()) == ([1, 2, 3], [1, 0, 9.8])
+
+
+def test_a_table_that_keeps_the_raw_sentences_is_read_by_its_columns(files):
+    sentence = '"$VNYMR,+066.1,+003.9,+002.1,+0.2,-0.1,+0.3,+0.5,+0.2,-9.8,+0.1,+0.2,-0.3*6E\n"'
+    text = rows(f"{IMU.split()[0]},raw", lambda n: f"{S + n},0.1,0.2,-0.3,0.5,0.2,-9.8,{sentence}")
+    imu = open_recording(files(imu=text)).imu()
+    assert imu.stamp_ns.tolist() == [(S + n) * 10**9 for n in range(20)]
+    assert imu.gyro[0].tolist() == [0.1, 0.2, -0.3]

@@ -134,6 +134,13 @@ def _matching(name: str, names: list[str]) -> list[int]:
     return [index for index, text in enumerate(names) if pattern.fullmatch(_squeezed(text))]
 
 
+def names_time_and_sensor(start: str) -> bool:
+    """Tell a table that needs no decoder, though it may keep the raw sentences in a column."""
+    names = re.split("[,;\t]", start.lstrip().partition("\n")[0])
+    roles = {column.role for column in map(recognise, names) if column}
+    return bool(roles & TIME_ROLES) and ({"gx", "ax"} <= roles or {"lat", "lon"} <= roles)
+
+
 def dialects_of(names: list[str]) -> list[Dialect]:
     """Return the dialects whose marks are among these names, best first."""
     return [each for each in DIALECTS if all(_matching(mark, names) for mark in each.marks)]
