@@ -20,7 +20,6 @@ from imu_cal_nav.navigation.inertial.kinematics import attitude, force_b, lever_
 from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up, widen_yaw
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
-    ATTITUDE,
     GYRO_BIAS,
     POSITION,
     TICK_S,
@@ -55,7 +54,6 @@ FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypothes
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0  # of telling motion
 # What a search for the heading may leave, as its filters are linearised about a wrong yaw.
-_SEARCH_TILT = math.radians(1.0)
 _SEARCH_YAW = HYPOTHESIS_STD**2 / 2
 _WRONG_GYRO_BIAS = 0.01  # rad/s: 35° in a minute
 _TRACK_YAW = math.radians(13.0)  # spread evenly over the 45° between two hypotheses
@@ -232,7 +230,7 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
 def _doubt_the_search(member: Record, cov: Floats, wheeled: bool) -> None:
     """A filter that began with a wrong yaw keeps some of that.
 
-    It is left in the yaw if the speed is measured, and otherwise in the tilt and the biases.
+    It is left in the yaw if the speed is measured, and otherwise in the biases.
     """
     pending, state, scene = (
         member["errors"]["pending_variance"],
@@ -247,8 +245,6 @@ def _doubt_the_search(member: Record, cov: Floats, wheeled: bool) -> None:
         return
     if wheeled and scene["climbed"] < math.inf:
         return  # it levelled at rest, and its first metres showed the heading
-    for axis in range(2):
-        pending[ATTITUDE + axis] += _SEARCH_TILT**2
     # Rest shows the gyro's bias, but cannot tell the accelerometer's from a tilt.
     for axis in range(3):
         pending[GYRO_BIAS + axis] += (state[GYRO_BIAS + axis] - scene["rest_gyro_bias"][axis]) ** 2

@@ -174,8 +174,8 @@ def judge(
     """Say whether a measurement that has been compared is to be fused.
 
     A source that is not `doubted` is never excluded for its own rejections. Unless the estimate
-    is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit. If the vehicle
-    `may_stand`, a repeated value is no sign of a fault.
+    is `firm`, an excluded one comes back as soon as it fits, however uncertain the fit. If the
+    vehicle `may_stand`, a repeated value is no sign of a fault.
     """
     _copy(health["last_value"], reading["value"])
     stuck = reading["repeated"] and not may_stand
