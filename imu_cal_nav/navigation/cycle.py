@@ -24,13 +24,9 @@ from imu_cal_nav.navigation.integrity.alignment import (
     challenge_heading,
     is_confirmed,
     motion_is_telling,
-    mounting_is_in_doubt,
     note_heading,
-    penalise_reversing,
-    remount_if_tipped,
     respread_if_lost,
     spread_headings,
-    spread_mountings,
 )
 from imu_cal_nav.navigation.integrity.bank import (
     NOBODY,
@@ -43,9 +39,16 @@ from imu_cal_nav.navigation.integrity.bank import (
 )
 from imu_cal_nav.navigation.integrity.driver import apply_source
 from imu_cal_nav.navigation.integrity.heading_check import add_acceleration
+from imu_cal_nav.navigation.integrity.mounting_search import (
+    mounting_is_in_doubt,
+    penalise_reversing,
+    remount_if_tipped,
+    spread_mountings,
+)
 from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
 from imu_cal_nav.navigation.integrity.recovery import keep_counts, note_takeover, start_rivals
 from imu_cal_nav.navigation.integrity.scene import (
+    may_be_tilted,
     note_telling_motion,
     note_velocity_known,
     survey_motion,
@@ -183,10 +186,10 @@ def _predict(
     for index in range(len(plans)):
         step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
     allow_for_missed_motion(ins, errors, layout, tick)
-    if scene["aided"]:
-        allow_for_second_order(ins, errors, cov, step)
     scene["velocity_known"] &= tick["gap"] == 0
-    yaw_observable = yaw_is_observable(scene, tick["time"], telling)
+    yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
+    if scene["aided"] and may_be_tilted(scene, yaw_observable):
+        allow_for_second_order(ins, errors, cov, step)
     predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
     add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])

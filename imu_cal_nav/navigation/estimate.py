@@ -49,7 +49,7 @@ OUTPUT = record_type(
     floats("velocity_cov_b", 9),
     floats("rate_bias_variance_b", 3),
     ("yaw_scale_variance",),
-    floats("aided_variance", 2),  # of position and velocity, when fixes last held them
+    floats("aided_variance", 2),  # of position and velocity, at the last fix
     ("at_rest", "?"),
     ("velocity_known", "?"),
     ("aided", "?"),
@@ -62,20 +62,21 @@ _DELAY_BIAS = 0.03  # s per m/s² of noise in a tick
 # A real IMU's drift has heavier tails than the filter's normal law. With this factor on the
 # variance that an outage adds, the 95 % ellipse holds about 95 % on real drives (docs/fusion.md).
 _COASTING_MARGIN = 1.5
+_EXACT_FIX_STD = 0.1  # m: far better fixes have shown the IMU's drift, and it needs no margin
 _LOST_STD = 50.0  # m
 _LEAST_LEVEL = 1e-6  # cos² of the pitch
 
 
 @subkernel
-def output_lead(found: float, set_delay: float) -> tuple[float, bool]:
+def output_lead(found: float, set_delay: float, std: float = 0.0) -> tuple[float, bool]:
     """Return how far the output leads the IMU's stamps, and whether it keeps the fixes' time.
 
-    `found` is the estimated delay beyond the set one. A small one is as likely an error of
-    estimation, so the fixes' stamps hold. Otherwise stamps are late, never early: fixes that seem
-    early mean that the IMU's are late.
+    `found` is the estimated delay beyond the set one. One that is small, or within `std`, is as
+    likely an error of estimation, so the fixes' stamps hold. Otherwise stamps are late, never
+    early: fixes that seem early mean that the IMU's are late.
     """
     imu_late = max(-found - set_delay, 0.0)
-    trust = min(max(2 - abs(found) / _SMALL_DELAY_S, 0.0), 1.0)
+    trust = min(max(2 - abs(found) / max(_SMALL_DELAY_S, std), 0.0), 1.0)
     return -trust * found + (1 - trust) * imu_late, trust > 0.5 or imu_late > 0
 
 
@@ -161,16 +162,17 @@ def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
 
 
 @subkernel
-def _allow_for_coasting(output: Record, aided: bool) -> None:
-    blocks = output["covariance"]
+def _allow_for_coasting(output: Record, fixed_now: bool, aided: bool) -> None:
+    blocks, fixed = output["covariance"], output["aided_variance"][0]
+    margin = (_COASTING_MARGIN - 1) * fixed / (fixed + _EXACT_FIX_STD**2)
     for part in range(2):
         variance = blocks[9 * part] + blocks[9 * part + 4]
-        if aided:
+        if fixed_now:
             output["aided_variance"][part] = variance
-        elif variance > output["aided_variance"][part]:
+        elif not aided and variance > output["aided_variance"][part]:
             grown = 1 - output["aided_variance"][part] / variance
             for index in range(9 * part, 9 * part + 9):
-                blocks[index] *= 1 + (_COASTING_MARGIN - 1) * grown
+                blocks[index] *= 1 + margin * grown
 
 
 @subkernel
@@ -210,7 +212,7 @@ def describe_uncertainty(
         rate = _RATE_BIAS_B + row
         output["rate_bias_variance_b"][row] = inner(product[rate], slopes[rate])
         output["yaw_scale_variance"] += up_s[row] ** 2 * cov[GYRO_SCALE + row, GYRO_SCALE + row]
-    _allow_for_coasting(output, scene["aided"])
+    _allow_for_coasting(output, scene["last_fix_time"] == ins["time"], scene["aided"])
     blocks[26] = max(blocks[26], summary["heading_variance"])
     output["at_rest"], output["aided"] = scene["at_rest"], scene["aided"]
     output["velocity_known"] = scene["velocity_known"] or scene["speed_measured"]

@@ -70,8 +70,8 @@ class _EngineSettings(Settings):
     gnss_delay_std: float = setting(
         float,
         0.1,
-        "Uncertainty of gnss_delay, and a third of that of gnss_velocity_delay. They are then "
-        "estimated, within ±0.6 s and up to 1.2 s later; 0 holds them.",
+        "Uncertainty of gnss_delay, and half that of gnss_velocity_delay. They are then "
+        "estimated within ±0.6 s, and the second up to 1.2 s; 0 holds them.",
         unit="s",
         low=0.0,
         high=0.5,

@@ -118,7 +118,7 @@ def test_the_declination_is_estimated_on_the_move(switch):
 
 def test_a_barometer_holds_the_height_through_an_outage():
     sim = simulate(
-        vehicles.multirotor(300, 2), outages=[(100, 301)], aids=("pressure",), imu_rate=25.0
+        vehicles.multirotor(360, 2), outages=[(100, 361)], aids=("pressure",), imu_rate=25.0
     )
     assert np.abs(replayed(sim).error[:, 2]).max() < 2.0
     assert abs(replayed(sim, use_barometer=False).error[-1, 2]) > 4

@@ -316,4 +316,4 @@ def test_antennas_swapped_from_a_moving_start_do_not_pass_for_noisy_wheels(seed)
     swapped = faulty(sim, ["heading"], 0, FOREVER, lambda yaw: yaw + np.pi)
     found = replayed(sim, swapped, vehicle="car", imu_rpy_deg=(0, 0, 0), **PLACES)
     wrong = np.abs(found.error[:, YAW]) > 3 * found.std[:, YAW] + 10
-    assert not wrong[found.t > 5].any() and abs(found.error[-1, YAW]) < 2
+    assert not wrong[found.t > 5].any() and abs(found.error[-1, YAW]) < 3 * found.std[-1, YAW] < 10

@@ -58,12 +58,12 @@ class Reader:
         return child.log
 
     def capture(self, recording, name):
-        """Send a recording as an Xsens would, and press Ctrl-C once it is on the disk."""
+        """Send a recording as an Xsens would, and stop `cat` once it is on the disk."""
         imu, child, path = open_recording(recording).imu(), self.start(), self.ros.folder / name
         data = frames(imu)
         self.imu.send(self.ros, data)
         self.ros.wait_until(lambda: path.exists() and path.stat().st_size == len(data))
-        child.stop()
+        child.stop(signal.SIGTERM)  # a background job ignores SIGINT
 
 
 def frames(imu):

@@ -25,7 +25,7 @@ _STEPS = np.log([4.0, 2.5, 1.6])
 # A few outages are easily overfitted, so a factor of four must earn 4 % of the drift.
 _RESTRAINT = 0.02
 _HONESTY = 0.2  # a σ that is wrong by a factor of two costs as much as 10 % of the drift
-_RASHNESS = 2.0  # a σ far too small is worse than drift, and must outweigh the restraint
+_RASHNESS = 2.0  # a σ that is too small is worse than drift, and must outweigh the restraint
 _LEAST_ERROR = 0.02  # m
 
 
@@ -55,7 +55,7 @@ def _cost(outages: Sequence[Outage]) -> float:
     """Weigh the RMS, which the worst outages rule, equally with the typical outage."""
     logs, excess = log_drifts(outages), dishonesty(outages)
     drift = float(np.log(rms(np.exp(logs))) + logs.mean()) / 2
-    rash = max(excess - TOLERATED_DISHONESTY, 0.0)
+    rash = max(excess, 0.0)
     return drift + _HONESTY * excess**2 + _RASHNESS * rash**2
 
 

@@ -134,7 +134,7 @@ def _ties(challenger: Sequence[Outage], holder: Sequence[Outage]) -> bool:
     Over a few outages the holder may be lucky, and then beats even the true geometry.
     """
     held = score(holder)
-    return score(challenger).rms_m <= max(_TIE * held.rms_m, held.sigma_m)
+    return score(challenger).rms_m <= _TIE * max(held.rms_m, held.sigma_m)
 
 
 def _far_clock_offset(

@@ -46,11 +46,13 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 MAX_DELAY_S = 0.6  # of the estimated delay, which the history of motion must span
 # Phones and cheap receivers smooth their velocity, which then lags their fixes by up to a second.
-MAX_VELOCITY_LAG_S, _VELOCITY_LAG_SPREAD = 1.2, 3.0  # the second is a factor on gnss_delay_std
+MAX_VELOCITY_LAG_S = 1.2
 FIX_ERROR_S = 60.0  # correlation time of the slow part of a fix's error
 LEAST_INTERVAL_S = 0.04  # a receiver faster than 25 Hz only interpolates its own solutions
 _LEAST_WHITE = 0.25  # of the stated variance
 _DELAY_WALK = 0.002  # s/√s
+_LAG_SPREAD = 2.0  # that lag is less sure than the delay of the fixes, by this factor
+_LAG_WALK = 0.005  # s/√s: a receiver smooths its velocity more as its signal worsens
 _STATUS_UNKNOWN = -2
 _POLE = 89.99  # °: east and north mean nothing closer to it
 _NULL_ISLAND = 1e-9  # °: a receiver at a cold start reports 0, 0
@@ -111,8 +113,8 @@ def add_receiver_states(setup: Setup) -> None:
         setup.add_states([lever_arm_std] * 3, shared="lever_arm", in_body=True)
     if settings.gnss_delay_std:
         setup.add_states(
-            [settings.gnss_delay_std, _VELOCITY_LAG_SPREAD * settings.gnss_delay_std],
-            walk=[_DELAY_WALK, 0.0],
+            [settings.gnss_delay_std, _LAG_SPREAD * settings.gnss_delay_std],
+            walk=[_DELAY_WALK, _LAG_WALK],
             shared="delay",
         )
     setup.set_delay(settings.gnss_delay)

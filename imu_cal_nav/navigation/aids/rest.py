@@ -39,6 +39,7 @@ from imu_cal_nav.navigation.vehicles import VEHICLE_PRIORS
 
 _VELOCITY_STD = 0.02  # m/s: rocking on the suspension
 _LARGEST_SPEED_STD = 0.7  # m/s
+_NEARLY_QUIET, _SLOW = 0.5, 0.4  # of the limits of quiet, and m/s
 _STOPPED = 0.05  # m/s
 _AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
 AGREEMENT = 3.5  # σ
@@ -80,10 +81,10 @@ def _shakes_as_in_motion(own: Record, given: Given, speed: float) -> bool:
 def _seems_at_rest(own: Record, given: Given) -> bool:
     """Judge by the IMU and the estimate alone."""
     tick, scene, speed = given.tick, given.scene, norm(vector_at(given.ins["velocity_n"], 0))
-    quiet = tick["unrest"][0] < QUIET_RATE and tick["unrest"][1] < QUIET_FORCE
+    unrest = max(tick["unrest"][0] / QUIET_RATE, tick["unrest"][1] / QUIET_FORCE)
     may_hover = not own["wheeled"] and tick["vibration"][5] > _ROTOR_VIBRATION
     shakes = _shakes_as_in_motion(own, given, speed)
-    if not quiet or may_hover or shakes or tick["stalled_s"] > 0:
+    if unrest > 1 or may_hover or shakes or tick["stalled_s"] > 0:
         own["cruising"], own["quiet_s"] = False, 0.0
         return False
     own["quiet_s"] += TICK_S
@@ -91,7 +92,8 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
         return False
     if not (scene["placed"] or scene["velocity_known"]):
         return True  # odom has nothing else to start from, and the first fix checks it
-    if scene["velocity_std"] > _LARGEST_SPEED_STD:
+    # A slow roll can be nearly as quiet as rest, so then the estimate must be slow as well.
+    if (unrest > _NEARLY_QUIET and speed > _SLOW) or scene["velocity_std"] > _LARGEST_SPEED_STD:
         return False
     if speed > AGREEMENT * math.hypot(scene["velocity_std"], _VELOCITY_STD):
         own["cruising"] = True

@@ -27,6 +27,7 @@ _LEAST_BOOST = (0.2, 0.2, 1.0, 1.0)  # below 1 it only lowers the part that vibr
 _LARGEST_BOOST = 1e3
 _TOLERATED, _OUTLIER = 1.3, 9.0  # times the expected square
 _LASTING_WEIGHT = TICK_S / 30  # 10 s of three axes
+_RELIEF = 15.0  # how much a lasting fit speeds up the lowering of raised noise
 _HASTE_S = 40.0  # learning starts twice as fast, and settles over this time
 
 
@@ -59,7 +60,7 @@ def _adjust(adaptation: Record, block: int, excess: float, rate: float) -> None:
     """A misfit that lasts moves the noise faster than one that comes and goes."""
     boost, lasting = adaptation["boost"], adaptation["lasting_excess"]
     lasting[block] += _LASTING_WEIGHT * (excess - lasting[block])
-    speed_up = rate if block < 2 and lasting[block] > 0 else 0.0
+    speed_up = rate * (block < 2) if lasting[block] > 0 else _RELIEF * (boost[block] > 1)
     haste = 1 + math.exp(-adaptation["learnt_s"] / _HASTE_S)
     step = _RATE[block] * haste * (1 + speed_up * lasting[block] ** 2) * excess
     boost[block] = min(max(boost[block] * math.exp(step), _LEAST_BOOST[block]), _LARGEST_BOOST)

@@ -54,7 +54,7 @@ _MANOEUVRE_S = 1.0  # for which an acceleration or a turn that the IMU misses la
 _STALLED_SHARE = 0.5  # of the blind figures: a repeated sample is the last known motion
 _CLIPPED_SHARE = 0.3  # of a saturated sensor's reading, which may be missing
 _DROPOUT_PERIODS = 3.0  # a longer step is no jitter
-_BIAS_TILT = math.radians(2.0)  # an error of tilt up to this is one of bias, and cancels it
+_SMALL_TILT = 0.12  # rad: up to this, the term is less than an accelerometer's bias
 _WIDEST_YAW = math.radians(40.0)  # the search starts again beyond it
 _SECOND_ORDER_S = 2.0  # for which such an error lasts: about two fixes
 _DYNAMICS_NOISE = (3e-4, 3e-3)  # √s: white noise per rad/s of turning and per m/s² of acceleration
@@ -137,7 +137,7 @@ def allow_for_second_order(ins: Record, errors: Record, cov: Floats, step: float
     Otherwise exact fixes would make it sure at once, and it would put the rest down to the biases.
     """
     force = ins["mean_force_n"]
-    tilt = max(cov[ATTITUDE, ATTITUDE], cov[ATTITUDE + 1, ATTITUDE + 1]) - _BIAS_TILT**2
+    tilt = max(cov[ATTITUDE, ATTITUDE], cov[ATTITUDE + 1, ATTITUDE + 1]) - _SMALL_TILT**2
     tilt, yaw = max(tilt, 0.0), min(cov[YAW, YAW], _WIDEST_YAW**2)
     # The variance of ψ × (ψ × f) / 2.
     missed = force[2] ** 2 * tilt * (tilt + yaw / 4) + (force[0] ** 2 + force[1] ** 2) * yaw**2 / 2

@@ -1,4 +1,4 @@
-"""Finds heading and mounting, by putting every yaw and every quarter turn into the bank."""
+"""Finds the heading, by putting every yaw into the bank."""
 
 import math
 
@@ -6,20 +6,12 @@ from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     dot,
-    inverse,
-    multiply,
-    norm,
-    put_quat,
-    quat_at,
-    quat_from_rotvec,
-    quat_from_rpy,
-    rotate,
-    vector_at,
 )
-from imu_cal_nav.navigation.inertial.kinematics import attitude, force_b, lever_arm_n
-from imu_cal_nav.navigation.inertial.start import open_yaw, set_variance, turn_about_up, widen_yaw
+from imu_cal_nav.navigation.inertial.kinematics import lever_arm_n
+from imu_cal_nav.navigation.inertial.start import open_yaw, turn_about_up, widen_yaw
 from imu_cal_nav.navigation.inertial.states import (
     ACCEL_BIAS,
+    ATTITUDE,
     GYRO_BIAS,
     POSITION,
     TICK_S,
@@ -29,7 +21,7 @@ from imu_cal_nav.navigation.integrity.bank import CAPACITY, Bank, fork
 from imu_cal_nav.navigation.integrity.heading_check import contradicts_yaw, forget_pairs
 from imu_cal_nav.navigation.records import Record, record_type
 
-HEADINGS, MOUNTINGS = 8, 4
+HEADINGS = 8
 HYPOTHESIS_STD = math.pi / HEADINGS
 
 ALIGNMENT = record_type(
@@ -54,18 +46,11 @@ FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypothes
 _NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0  # of telling motion
 # What a search for the heading may leave, as its filters are linearised about a wrong yaw.
+_SEARCH_TILT = math.radians(1.0)
 _SEARCH_YAW = HYPOTHESIS_STD**2 / 2
 _WRONG_GYRO_BIAS = 0.01  # rad/s: 35° in a minute
 _TRACK_YAW = math.radians(13.0)  # spread evenly over the 45° between two hypotheses
 _TELLING_S = 4.0  # after a manoeuvre, for which its effect still shows
-_ROLLING = 0.2  # m/s: less may be an error of the estimate
-_UPRIGHT = 0.99  # cosine of half the mounting's angle
-_STEEPEST, _TIPPED_S = math.radians(30.0), 3.0  # for the ground, and for an obstacle to be past
-_TURNED_PENALTY = 4.0  # most upright IMUs face forwards
-_LONGEST_REVERSE = 20.0  # m more than it has gone forwards
-_REVERSE_PENALTY, _LARGEST_REVERSE_PENALTY = 1.5, 8.0  # per m/s beyond `_ROLLING`, and in all
-_REVERSE_MEMORY_S = 100.0
-_REVERSE_METRE_PENALTY = 0.25  # where the mounting is not given: nobody reverses for long
 
 
 @subkernel
@@ -84,7 +69,7 @@ def motion_is_telling(bank: Bank, tick: Record) -> bool:
 
 
 @subkernel
-def _loosen_position(member: Record, layout: Record) -> None:
+def loosen_position(member: Record, layout: Record) -> None:
     """The fixes hold the antenna in place, so the IMU's place changes with yaw and mounting."""
     lever_n = lever_arm_n(member["ins"], layout)
     for axis in range(2):
@@ -97,7 +82,7 @@ def spread_headings(bank: Bank, layout: Record, index: int) -> None:
     member, room = bank.members[index], bank.summary["count"] + HEADINGS <= CAPACITY
     with_velocity = member["scene"]["speed_measured"]
     open_yaw(member["ins"], bank.covs[index], HYPOTHESIS_STD**2, with_velocity)
-    _loosen_position(member, layout)
+    loosen_position(member, layout)
     member["standing"]["breaks"] += 1
     member["standing"]["reverse_penalty"] = 0.0
     forget_pairs(member["heading_check"])
@@ -105,95 +90,6 @@ def spread_headings(bank: Bank, layout: Record, index: int) -> None:
         slot = fork(bank, index)
         angle = 2 * math.pi * turn / HEADINGS
         turn_about_up(bank.members[slot]["ins"], bank.covs[slot], angle, with_velocity)
-
-
-@subkernel
-def spread_mountings(bank: Bank, layout: Record, start_cov: Floats, first: int, end: int) -> None:
-    """Add the other three ways that the IMU may face, for the hypotheses in some slots."""
-    for index in range(first, end):
-        room = bank.summary["count"] + MOUNTINGS <= CAPACITY
-        bank.members[index]["standing"]["reversed_m"] = 0.0
-        _loosen_position(bank.members[index], layout)
-        for quarter in range(1, MOUNTINGS if room else 1):
-            slot = fork(bank, index)
-            ins, standing = bank.members[slot]["ins"], bank.members[slot]["standing"]
-            was_upright = abs(ins["quat_bs"][0]) > _UPRIGHT
-            turn = quat_from_rotvec((0.0, 0.0, math.pi / 2 * quarter))
-            put_quat(ins["quat_bs"], 0, multiply(turn, quat_at(ins["quat_bs"], 0)))
-            if was_upright or abs(ins["quat_bs"][0]) > _UPRIGHT:
-                standing["prior_penalty"] = _TURNED_PENALTY * was_upright
-            standing["mounting"] = (standing["mounting"] + quarter) % MOUNTINGS
-            standing["reverse_penalty"], standing["breaks"] = 0.0, standing["breaks"] + 1
-            _forget_body_states(ins, bank.covs[slot], layout, start_cov)
-
-
-@subkernel
-def _forget_body_states(ins: Record, cov: Floats, layout: Record, start_cov: Floats) -> None:
-    for state in range(len(start_cov)):
-        if layout["in_body"][state]:
-            ins["state"][state] = layout["initial_state"][state]
-            set_variance(cov, state, start_cov[state, state])
-
-
-@subkernel
-def remount_if_tipped(
-    bank: Bank, alignment: Record, vehicle: Record, layout: Record, start_cov: Floats
-) -> None:
-    """A wheeled vehicle does not stay tipped over, so its IMU sits at an angle, or was moved.
-
-    A two-wheeler leans, but then the specific force leans with it.
-    """
-    ins, mounting = bank.members[0]["ins"], bank.members[0]["standing"]["mounting"]
-    up_b, force = rotate(inverse(attitude(ins)), (0.0, 0.0, 1.0)), force_b(ins)
-    tipped = max(up_b[2], force[2] / norm(force)) < math.cos(_STEEPEST)
-    in_doubt = vehicle["wheeled"] and not vehicle["mounting_given"]
-    alignment["tipped_s"] = max(alignment["tipped_s"] + (TICK_S if tipped else -TICK_S), 0.0)
-    if in_doubt and alignment["tipped_s"] > _TIPPED_S:
-        turn = quat_from_rpy((math.atan2(up_b[1], up_b[2]), math.asin(-up_b[0]), 0.0))
-        for index in range(bank.summary["count"]):
-            member = bank.members[index]
-            ins = member["ins"]
-            put_quat(ins["quat_bs"], 0, multiply(turn, quat_at(ins["quat_bs"], 0)))
-            member["standing"]["breaks"] += 1
-            if member["standing"]["mounting"] != mounting:  # the other ways are tried anew
-                member["standing"]["evidence"] = -math.inf
-            _forget_body_states(ins, bank.covs[index], layout, start_cov)
-            _loosen_position(member, layout)
-        alignment["tipped_s"], alignment["mounting_tried"] = 0.0, False
-
-
-@subkernel
-def mounting_is_in_doubt(bank: Bank, alignment: Record, vehicle: Record, telling: bool) -> bool:
-    """Say whether to try the other mountings now.
-
-    A sensor of speed soon tells them apart. Without one they differ so little that an upright IMU
-    is taken to face forwards, until the vehicle seems to reverse for longer than anyone does.
-    """
-    best = bank.members[0]
-    if vehicle["mounting_given"] or not telling:
-        return False
-    if best["standing"]["reversed_m"] > _LONGEST_REVERSE:
-        return True
-    suspect = vehicle["keeps_to_its_axis"] and abs(best["ins"]["quat_bs"][0]) < _UPRIGHT
-    return bool(not alignment["mounting_tried"] and (best["scene"]["speed_measured"] or suspect))
-
-
-@subkernel
-def penalise_reversing(member: Record, vehicle: Record) -> None:
-    """At a steady speed forwards and backwards look alike, and forwards is far more common."""
-    ins, scene, standing = member["ins"], member["scene"], member["standing"]
-    penalty = 0.0
-    if vehicle["keeps_to_its_axis"] and scene["velocity_known"] and not scene["speed_measured"]:
-        backwards = -rotate(inverse(attitude(ins)), vector_at(ins["velocity_n"], 0))[0]
-        penalty = min(_REVERSE_PENALTY * (backwards - _ROLLING), _LARGEST_REVERSE_PENALTY)
-        if scene["aided"] and scene["aligned"]:
-            standing["reversed_m"] = max(
-                standing["reversed_m"] + backwards * TICK_S, -_LONGEST_REVERSE
-            )
-        if scene["aided"] and not vehicle["mounting_given"]:
-            standing["evidence"] -= _REVERSE_METRE_PENALTY * max(backwards - _ROLLING, 0.0) * TICK_S
-    faded = standing["reverse_penalty"] * (1 - TICK_S / _REVERSE_MEMORY_S)
-    standing["reverse_penalty"] = max(faded, penalty)
 
 
 @subkernel
@@ -230,7 +126,7 @@ def challenge_heading(bank: Bank, layout: Record, alignment: Record) -> None:
 def _doubt_the_search(member: Record, cov: Floats, wheeled: bool) -> None:
     """A filter that began with a wrong yaw keeps some of that.
 
-    It is left in the yaw if the speed is measured, and otherwise in the biases.
+    It is left in the yaw if the speed is measured, and otherwise in the tilt and the biases.
     """
     pending, state, scene = (
         member["errors"]["pending_variance"],
@@ -245,6 +141,8 @@ def _doubt_the_search(member: Record, cov: Floats, wheeled: bool) -> None:
         return
     if wheeled and scene["climbed"] < math.inf:
         return  # it levelled at rest, and its first metres showed the heading
+    for axis in range(2):
+        pending[ATTITUDE + axis] += _SEARCH_TILT**2
     # Rest shows the gyro's bias, but cannot tell the accelerometer's from a tilt.
     for axis in range(3):
         pending[GYRO_BIAS + axis] += (state[GYRO_BIAS + axis] - scene["rest_gyro_bias"][axis]) ** 2

@@ -60,7 +60,7 @@ def apply_source(
     vouched = reckons if plan["observes"] == PLACE else scene["aided"]
     vouched = vouched or scene["at_rest"]
     firm = vouched or not (plan["observes"] == PLACE or plan["observes"] == HEIGHT)
-    may_stand = (scene["at_rest"] and status["test_ratio"] <= 1) or has_lost_track(scene, tick)
+    may_stand = has_lost_track(scene, tick)
     fused = judge(health, status, rows, reading, plan["patience_s"] < math.inf, firm, may_stand)
     if was_excluded:
         hypothesis["standing"]["penalty"] += span_of(reading) * price_of_exclusion(

@@ -33,8 +33,8 @@ from imu_cal_nav.navigation.integrity.alignment import (
     HYPOTHESIS_STD,
     doubt_gyro_bias,
     is_confirmed,
+    motion_is_telling,
     spread_headings,
-    spread_mountings,
 )
 from imu_cal_nav.navigation.integrity.bank import CAPACITY, NOBODY, Bank, fork
 from imu_cal_nav.navigation.integrity.health import (
@@ -45,6 +45,7 @@ from imu_cal_nav.navigation.integrity.health import (
     exclude,
     readmit,
 )
+from imu_cal_nav.navigation.integrity.mounting_search import spread_mountings
 from imu_cal_nav.navigation.records import Record, record_type
 
 RECOVERY = record_type(
@@ -69,6 +70,7 @@ _LARGEST_TILT, _LARGEST_ACCEL_BIAS = 0.3, 0.3  # rad and m/s², that are reopene
 _SLOPE = 0.2  # of the track, by which an error along it is one of height
 _SHORTEST_DRIFT_S = 0.5
 _WRONG_VELOCITY = 0.5  # m/s
+_NOISE_RAISE = 3.0  # rejected fixes make no corrections for the process noise to learn from
 _KEPT_DOUBT = 0.1  # of their first variance, that a restart adds to the states that it keeps
 
 
@@ -137,6 +139,8 @@ def _reopen(member: Record, plan: Record, source: Record) -> None:
         lost = kind == PLACE and velocity > _MARGIN * _WRONG_VELOCITY
         if lost and not member["scene"]["speed_measured"]:
             member["scene"]["velocity_known"] = False
+            member["adaptation"]["boost"][0] *= _NOISE_RAISE
+            member["adaptation"]["boost"][1] *= _NOISE_RAISE
 
 
 @subkernel
@@ -214,10 +218,7 @@ def start_rivals(
                 continue
             slot = fork(bank, 0)
             rival = bank.members[slot]
-            rival["standing"]["trusts"] = index
-            rival["standing"]["penalty"] += cost + _BLAME * misled
-            rival["standing"]["excluded"] &= ~(1 << index)
-            _believe(rival["sources"][index])
+            _believe(rival, index, cost + _BLAME * misled)
             if far or not confirmed:
                 _forget_misfits(rival, plans, far)
             if growing and not confirmed:
@@ -236,11 +237,12 @@ def start_rivals(
                 _reopen(rival, plan, source)
             gave_heading = misled and plans[blamed]["observes"] == HEADING
             turned = kind == HEADING and health["fault"]["largest"] > HYPOTHESIS_STD
-            # Winning a dispute over a source must not end the search in favour of its parent.
-            searching = not (alignment["aligned"] or alignment["yaw_arbitrary"])
             lost = far or (realign and not (misled and confirmed))
-            if lost or turned or gave_heading or searching:
+            searching = not (alignment["aligned"] or alignment["yaw_arbitrary"])
+            if lost or turned or gave_heading or (searching and motion_is_telling(bank, tick)):
                 spread_headings(bank, layout, slot)
+            elif searching:  # no hypothesis is turned, so a smoother can follow it back
+                _fork_other_headings(bank, slot, plan, index, cost)
             crabs = plan["assumption"] and kind == BODY_VELOCITY and best["scene"]["aided"]
             if (crabs or (realign and not misled)) and may_face_otherwise:
                 spread_mountings(bank, layout, start_cov, slot, bank.summary["count"])
@@ -273,7 +275,21 @@ def _forget_biases(member: Record, cov: Floats, start_cov: Floats) -> None:
 
 
 @subkernel
-def _believe(source: Record) -> None:
+def _fork_other_headings(bank: Bank, end: int, plan: Record, index: int, cost: float) -> None:
+    """Winning a dispute over a source must not end the search in favour of one heading."""
+    for parent in range(1, end):
+        source = bank.members[parent]["sources"][index]
+        if source["health"]["excluded"] and bank.summary["count"] < CAPACITY:
+            rival = bank.members[fork(bank, parent)]
+            _believe(rival, index, cost)
+            _reopen(rival, plan, source)
+
+
+@subkernel
+def _believe(rival: Record, index: int, cost: float) -> None:
+    standing, source = rival["standing"], rival["sources"][index]
+    standing["trusts"], standing["penalty"] = index, standing["penalty"] + cost
+    standing["excluded"] &= ~(1 << index)
     readmit(source["health"], False)
     source["health"]["agreed_s"], source["status"]["streak"] = 0.0, 0
 

@@ -8,7 +8,7 @@ from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
-from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY
+from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, SURGE_S
 
@@ -27,6 +27,7 @@ SCENE = record_type(
     ("models_apply", "?"),  # they are linearised about the velocity, so they wait for a rough one
     ("velocity_std",),
     floats("slow_velocity_n", 2),
+    ("last_fix_time",),  # of the tick that fused it
     ("last_moving_time",),
     ("last_telling_time",),  # of motion that stood out from the velocity's own noise
     ("delay_variance",),  # of GNSS velocity
@@ -43,6 +44,7 @@ _ROUGH_STD, _ROUGH_SHARE = 1.0, 0.2  # m/s, or of the speed
 _MOVING_SIGMAS, _TELLING_SIGMAS = 1.0, 4.0  # of the velocity
 _LEAST_TELLING, _ALWAYS_TELLING = 0.1, 2.0  # m/s
 _MOVING_S = 4.0
+_SURE_YAW_STD = math.radians(3.0)  # noise cannot seem to add to this
 _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to the second
 
 
@@ -55,6 +57,7 @@ def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -
         plan, status = plans[index], sources[index]["status"]
         if plan["observes"] == PLACE:
             scene["aided"] |= time - status["last_fused"] < AIDED_WITHIN_S
+            scene["last_fix_time"] = max(scene["last_fix_time"], status["last_fused"])
         if plan["observes"] == HEIGHT:
             scene["height_heard"] |= time - status["last_tried"] < _HEIGHT_WITHIN_S
         in_use = not (plan["assumption"] or sources[index]["health"]["excluded"])
@@ -95,11 +98,11 @@ def note_telling_motion(
 
 
 @subkernel
-def yaw_is_observable(scene: Record, time: float, telling: bool) -> bool:
+def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) -> bool:
     """Say whether level forces are manoeuvres. Otherwise noise would seem to show the heading."""
     moving = time - scene["last_moving_time"] < _MOVING_S
-    coasting = scene["aligned"] and not scene["aided"]
-    return bool(telling or moving or coasting or not scene["placed"])
+    sure = scene["aligned"] and (cov[YAW, YAW] < _SURE_YAW_STD**2 or not scene["aided"])
+    return bool(telling or moving or sure or not scene["placed"])
 
 
 @subkernel
@@ -130,3 +133,13 @@ def has_lost_track(scene: Record, tick: Record) -> bool:
     """Say whether the IMU is as quiet as at rest, and the estimate too unsure to say otherwise."""
     quiet = tick["unrest"][0] < QUIET_RATE and tick["unrest"][1] < QUIET_FORCE
     return bool(quiet and scene["velocity_std"] > _ROUGH_STD and not scene["said_moving"])
+
+
+@subkernel
+def may_be_tilted(scene: Record, manoeuvring: bool) -> bool:
+    """Say whether the tilt may be as wrong as its variance allows.
+
+    Gravity levels a slow and steady vehicle well, and a measured speed soon shows any error.
+    """
+    slow = scene["velocity_known"] and not scene["clearly_moving"]
+    return bool((manoeuvring or not slow) and not (scene["at_rest"] or scene["speed_measured"]))

@@ -36,7 +36,7 @@ _UNUSUAL_MISFIT = 9.0  # three times the usual size
 _REOPENING_S = 50.0  # in which such a misfit opens the model's states as a rival would
 _SHARE_RATE, _LARGEST_SHARE = 0.02, 1.5  # per reading
 _ALL_WHITE, _LEAST_SLOW_SHARE = 0.7, 0.005  # the learnt share is noisy, so near 1 counts as 1
-_LARGEST_WANDER = 40.0  # a receiver that states 1 m may be 6 m off
+_LARGEST_WANDER = 16.0  # a receiver that states 1 m may be 4 m off
 _LEAST_UNSTATED_WANDER = 0.002  # of the default variance: 11 cm, as RTK is not told from smoothing
 _UNSTATED_SLOWER = 5.0  # only the error's steps are seen, so its size is taken to be large for them
 _UNSTATED_WHITE_SHARE = 0.01  # at first: most of a receiver's error is slow
@@ -155,9 +155,8 @@ def learn_noise(
         squared = own_pull**2 / variance
         if row >= plan["slow_rows"]:
             if scene["aided"] and not scene["confirmed"]:
-                squared = (
-                    (status["innovation"][row] - noise["last_innovation"][row]) ** 2 / total / 2
-                )
+                change = status["innovation"][row] - noise["last_innovation"][row]
+                squared = change**2 / total / 2
             noise["last_innovation"][row] = status["innovation"][row]
         step = _learning_step(noise["information"][0], row, white * variance, squared)
         noise["factor"][row] = min(max(noise["factor"][row] * step, least), plan["most_factor"])

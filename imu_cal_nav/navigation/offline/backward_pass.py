@@ -91,6 +91,7 @@ class BackwardPass:
         self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
         self._later: tuple[Tick, Floats, Floats] | None = None  # with its error and covariance
         self._next_row: tuple[int, Floats] | None = None  # smoothed, with its stamp
+        self._delay_std = 0.0  # smoothed
         self._aligned = False  # at some later time, on this line
 
     def extend(
@@ -118,6 +119,8 @@ class BackwardPass:
             end_error = later_error + later.correction  # of the estimate before its update
             error = gain @ end_error
             cov = cov + gain @ (later_cov - later.prior) @ gain.T
+            if self._at_delay < len(cov):
+                self._delay_std = math.sqrt(max(cov[self._at_delay, self._at_delay], 0.0))
             start, end = (
                 self._shift(tick, tick.delay, error),
                 self._shift(later, tick.delay, end_error),
@@ -137,8 +140,8 @@ class BackwardPass:
                 )
         self._later = tick, error, cov
 
-    def _lead(self, delay: float) -> tuple[float, bool]:
-        return estimate.output_lead(delay, self._set_delay)
+    def _lead(self, delay: float, smoothed: bool = True) -> tuple[float, bool]:
+        return estimate.output_lead(delay, self._set_delay, self._delay_std * smoothed)
 
     def _delay_error(self, error: Floats) -> float:
         return float(error[self._at_delay]) if self._at_delay < len(error) else 0.0
@@ -152,8 +155,8 @@ class BackwardPass:
         """Return the errors of the output, whose lead is not linear in the delay."""
         late = self._delay_error(error)
         motion = tick.slopes @ error
-        if late:
-            lead_change = self._lead(delay + late)[0] - self._lead(delay)[0]
+        if self._at_delay < len(error):
+            lead_change = self._lead(delay + late)[0] - self._lead(delay, smoothed=False)[0]
             motion += tick.motion * lead_change - tick.slopes[:, self._at_delay] * late
         return np.concatenate([motion, self._bias_slopes @ error])
 
