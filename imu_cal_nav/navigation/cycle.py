@@ -188,7 +188,7 @@ def _predict(
     allow_for_missed_motion(ins, errors, layout, tick)
     scene["velocity_known"] &= tick["gap"] == 0
     yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
-    if scene["aided"] and may_be_tilted(scene, yaw_observable):
+    if scene["aided"] and may_be_tilted(scene, ins, yaw_observable):
         allow_for_second_order(ins, errors, cov, step)
     predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]

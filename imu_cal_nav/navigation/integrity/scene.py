@@ -136,10 +136,10 @@ def has_lost_track(scene: Record, tick: Record) -> bool:
 
 
 @subkernel
-def may_be_tilted(scene: Record, manoeuvring: bool) -> bool:
+def may_be_tilted(scene: Record, ins: Record, manoeuvring: bool) -> bool:
     """Say whether the tilt may be as wrong as its variance allows.
 
     Gravity levels a slow and steady vehicle well, and a measured speed soon shows any error.
     """
-    slow = scene["velocity_known"] and not scene["clearly_moving"]
+    slow = scene["velocity_known"] and norm(vector_at(ins["velocity_n"], 0)) < _CLEAR_SPEED
     return bool((manoeuvring or not slow) and not (scene["at_rest"] or scene["speed_measured"]))
