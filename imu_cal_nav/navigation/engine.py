@@ -32,6 +32,7 @@ from imu_cal_nav.navigation.timing.imu_clock import (
     judge_stamp,
 )
 from imu_cal_nav.navigation.timing.intake import finish_tick, is_finite, start_tick, take_sample
+from imu_cal_nav.navigation.trail import note_tick
 
 _TICKS_PER_RETIREMENT = 32
 
@@ -44,18 +45,18 @@ def feed(
     incoming: Record,
     out_stamps: Stamps,
     estimates: Floats,
-    pause_each_tick: bool,
 ) -> tuple[int, int, int, bool]:
     """Work through samples, taking each incoming measurement once it is known.
 
     Return how many samples and measurements were used and how many estimates were written, and
     whether time has jumped back: the caller then calls `forget` and goes on from that sample. It
-    also returns early when the log needs emptying.
+    also returns early when the log needs emptying, and after a tick that started hypotheses.
     """
     timeline, run, moment = memory.timeline[0], memory.run[0], memory.moments[NOW]
     clock, intake, queue = timeline["clock"], timeline["intake"], timeline["queue"]
     samples, ticks, members, tally = memory.samples, memory.ticks, memory.members[NOW], run["imu"]
     layout, output, taken, written = memory.constants[0]["layout"], moment["output"], 0, 0
+    born = moment["summary"]["next_id"]
     for index in range(len(stamps)):
         stamp_ns, reading = stamps[index], readings[index]
         verdict = judge_stamp(clock, stamp_ns)
@@ -83,6 +84,7 @@ def feed(
         if complete:
             finish_tick(intake, clock, tally, ticks)
             _run_and_keep(memory, number)
+            _leave_trail(memory, number)
             if number % _TICKS_PER_RETIREMENT == 0:
                 waited_s = max(memory.constants[0]["max_latency"], OLDEST_START_S)
                 before = clock["time"] - waited_s - (SETTLE_TICKS + 2) * TICK_S
@@ -92,8 +94,8 @@ def feed(
         if run["keeps_odom"]:
             reckon(run["odom"], output, row, stamp_ns)
         out_stamps[written] = stamp_ns
-        written += 1
-        if complete and (pause_each_tick or run["queue"]["logged"] > QUEUE_LENGTH):
+        written, run["trail_rows"] = written + 1, run["trail_rows"] + 1
+        if moment["summary"]["next_id"] > born or run["queue"]["logged"] > QUEUE_LENGTH:
             return index + 1, taken, written, False
     return len(stamps), taken, written, False
 
@@ -122,6 +124,19 @@ def _run_and_keep(memory: Memory, number: int) -> None:
     kept = len(memory.moments) - 1
     if kept:
         _copy_moment(memory, number % kept, NOW)
+
+
+@subkernel
+def _leave_trail(memory: Memory, number: int) -> None:
+    run, moment = memory.run[0], memory.moments[NOW]
+    index, slot = run["trail_ticks"], moment["output"]["slot"]
+    run["trail_ticks"] += 1
+    if index < len(memory.trail):
+        tick, layout = memory.trail[index], memory.constants[0]["layout"]
+        tick["row"], tick["settling"] = run["trail_rows"], number < SETTLE_TICKS
+        tick["aligned"] = moment["alignment"]["aligned"]
+        member, cov = memory.members[NOW, slot], memory.covs[NOW, slot]
+        note_tick(tick, memory.trail_matrices[index], member, cov, layout, memory.work)
 
 
 @subkernel

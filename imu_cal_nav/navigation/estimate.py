@@ -22,11 +22,12 @@ from imu_cal_nav.navigation.inertial.kalman import unit
 from imu_cal_nav.navigation.inertial.kinematics import attitude, base_offset_b, rate_n
 from imu_cal_nav.navigation.inertial.matrices import add_scaled, clear, inner, multiply_sparse
 from imu_cal_nav.navigation.inertial.mechanisation import body_up_s
-from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRODUCT
+from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES
 from imu_cal_nav.navigation.inertial.states import (
     ATTITUDE,
     GYRO_BIAS,
     GYRO_SCALE,
+    NAVIGATION_STATES,
     POSITION,
     VELOCITY,
 )
@@ -162,6 +163,14 @@ def _body_slopes(ins: Record, layout: Record, slopes: Floats) -> None:
 
 
 @subkernel
+def fill_blocks(blocks: Floats, product: Floats, slopes: Floats) -> None:
+    """Fill in the covariances of position, velocity and attitude, from slopes·P and the slopes."""
+    for row in range(NAVIGATION_STATES):
+        for column in range(3):
+            blocks[3 * row + column] = inner(product[row], slopes[row - row % 3 + column])
+
+
+@subkernel
 def _allow_for_coasting(output: Record, fixed_now: bool, aided: bool) -> None:
     blocks, fixed = output["covariance"], output["aided_variance"][0]
     margin = (_COASTING_MARGIN - 1) * fixed / (fixed + _EXACT_FIX_STD**2)
@@ -189,10 +198,12 @@ def describe_uncertainty(
         moment["output"],
         moment["summary"],
     )
-    slopes, product, blocks = work[OUTPUT_SLOPES, :_SLOPE_ROWS], work[PRODUCT], output["covariance"]
+    slopes, product = work[OUTPUT_SLOPES, :_SLOPE_ROWS], work[OUTPUT_SLOPES, _SLOPE_ROWS:]
+    blocks = output["covariance"]
     _output_slopes(ins, layout, slopes)
     _body_slopes(ins, layout, slopes)
     multiply_sparse(slopes, cov, product)
+    fill_blocks(blocks, product, slopes)
     # Vibration biases the delay, so a step off the fixes' time is less sure than the filter thinks.
     found = ins["state"][layout["at_delay"]]
     step_off = abs(found + output_lead(found, layout["set_delay"])[0])
@@ -202,8 +213,6 @@ def describe_uncertainty(
     for row in range(3):
         for column in range(3):
             at = 3 * row + column
-            for block in range(3):
-                blocks[9 * block + at] = inner(product[3 * block + row], slopes[3 * block + column])
             blocks[at] += scatter[0, row, column] + slip[row] * slip[column]
             blocks[9 + at] += scatter[1, row, column]
             variance = inner(product[_VELOCITY_B + row], slopes[_VELOCITY_B + column])

@@ -28,6 +28,7 @@ from imu_cal_nav.navigation.timing.intake import (
     QUIET_TICKS,
     TICK,
 )
+from imu_cal_nav.navigation.trail import TRAIL, TRAIL_PLANES
 
 NOW = -1  # the moment that holds the present; the others hold recent ticks
 _CACHE_LINE = 64  # bytes
@@ -44,6 +45,8 @@ RUN = record_type(
     ("earlier_resets", "i8"),  # of timelines that have ended
     # Ids for the smoother. The newest that exists is output; with none, the likeliest.
     ("followed", "i8", (_LONGEST_LINE,)),
+    ("trail_ticks", "i8"),  # run, and rows written, since the smoother set these to zero
+    ("trail_rows", "i8"),
     ("keeps_odom", "?"),
     ("odom", ODOM),
     ("rows", ROWS),  # scratch
@@ -74,6 +77,8 @@ class Memory(NamedTuple):
     covs: Floats
     births: Stamps
     work: Floats
+    trail: Record  # for the smoother; otherwise of length 0
+    trail_matrices: Floats
 
 
 def _matrices(*shape: int) -> Floats:
@@ -104,4 +109,12 @@ def allocate(model: Model, logged: bool) -> Memory:
         _matrices(*bank, size, size),
         np.zeros(_BIRTHS, np.int64),
         _matrices(WORK_PLANES, size, size),
+        np.zeros(0, TRAIL),
+        _matrices(0, TRAIL_PLANES, size, size),
     )
+
+
+def with_trail(memory: Memory, ticks: int) -> Memory:
+    """Return the same memory, in which the engine leaves a trail of up to so many ticks."""
+    matrices = _matrices(ticks, *memory.trail_matrices.shape[1:])
+    return memory._replace(trail=np.zeros(ticks, TRAIL), trail_matrices=matrices)

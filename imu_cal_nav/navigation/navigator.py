@@ -231,7 +231,7 @@ class Navigator:
 
     def _arguments(self) -> tuple[Any, ...]:
         stamps = self._stamps
-        return self._memory, stamps, self._readings, self._waiting, stamps, self._estimates, False
+        return self._memory, stamps, self._readings, self._waiting, stamps, self._estimates
 
     def _on_imu_clock(self, stamp_ns: int) -> int:
         return stamp_ns if self._imu_ns is None else self._clock.mended(stamp_ns, self._imu_ns)

@@ -24,10 +24,8 @@ def drift(sim):
     """Let the engine start by itself, put it at the truth, and let it coast."""
     player, schedule = unaided(sim, FusionSettings(max_latency=0.0))
     memory, imu, used = player.memory, sim.recording.imu(), 0
-    for stamp_ns, _ in player.play(imu, schedule, pause_each_tick=True):
-        used += len(stamp_ns)
-        if memory.timeline[0]["intake"]["ticks"] > SETTLE_TICKS + 1:
-            break
+    while memory.timeline[0]["intake"]["ticks"] <= SETTLE_TICKS + 1:
+        used += sum(len(stamps) for stamps, _ in player.play(imu[used : used + 1], schedule))
     ins = memory.members[NOW, 0]["ins"]
     set_to_truth(ins, sim, seconds(imu.stamp_ns[used - 1]))
     open_tick(ins, memory.constants[0]["layout"])

@@ -33,8 +33,8 @@ from imu_cal_nav.navigation.inertial.states import (
 )
 from imu_cal_nav.navigation.records import Record
 
-# Planes of the scratch array. The smoother reads the first three after each tick.
-TRANSITION, PRIOR, OUTPUT_SLOPES, PRODUCT, WORK_PLANES = range(5)
+# Planes of the scratch array: Φ·P, Φ·P·Φᵀ, the output's slopes and Φ.
+CARRIED, PRIOR, OUTPUT_SLOPES, TRANSITION, WORK_PLANES = range(5)
 
 
 @subkernel
@@ -48,15 +48,15 @@ def predict(
     at_rest: bool,
     work: Floats,
 ) -> None:
-    """Step the states that have dynamics, and leave Φ and Φ·P·Φᵀ in `work`."""
+    """Step the states that have dynamics, and leave Φ, Φ·P and Φ·P·Φᵀ in `work`."""
     transition, step = work[TRANSITION], ins["past_duration"][0]
     clear(transition)
     _navigation_rows(ins, errors, layout, step, yaw_observable, transition)
     _sensor_columns(ins, layout, step, transition)
     _other_rows(errors, layout, noise, step, transition)
-    _step_states(ins, layout, transition, work[PRODUCT, 0])
+    _step_states(ins, layout, transition, work[CARRIED, 0])
     _hold_errors_still(ins, errors, layout, at_rest, transition)
-    sandwich(transition, cov, work[PRODUCT], work[PRIOR])
+    sandwich(transition, cov, work[CARRIED], work[PRIOR])
     for state in range(len(cov)):
         errors["correction"][state] = 0.0
 

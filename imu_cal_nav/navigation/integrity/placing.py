@@ -41,9 +41,10 @@ def start_bank(
 ) -> None:
     """Replace the bank by one new filter, with its sums as at the end of a tick at rest."""
     summary, vehicle, member = bank.summary, constants["vehicle"], bank.members[0]
+    before = member["standing"]["id"] if summary["next_id"] else NOBODY
     copy_record(bank.members[0], constants["blank"])
     copy_matrix(bank.covs[0], start_cov)
-    bank.births[summary["next_id"] % len(bank.births)] = NOBODY
+    bank.births[summary["next_id"] % len(bank.births)] = before
     member["standing"]["id"] = member["standing"]["segment"] = summary["next_id"]
     summary["count"], summary["next_id"] = 1, summary["next_id"] + 1
     alignment["placed"] = alignment["aligned"] = alignment["mounting_tried"] = False

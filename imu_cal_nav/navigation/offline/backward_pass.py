@@ -1,11 +1,8 @@
 """The smoother's recursion over ticks, and its corrections to the samples between them."""
 
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from imu_cal_nav.core.jit import kernel, subkernel
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
@@ -24,141 +21,168 @@ from imu_cal_nav.geometry.rotations import (
 )
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation import estimate
-from imu_cal_nav.navigation.cycle import SETTLE_TICKS
-from imu_cal_nav.navigation.inertial.prediction import OUTPUT_SLOPES, PRIOR, TRANSITION
-from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, VELOCITY
+from imu_cal_nav.navigation.inertial.matrices import (
+    add_scaled,
+    copy_matrix,
+    copy_symmetric,
+    copy_transposed,
+    inner,
+    multiply_row,
+    multiply_sparse,
+    sandwich,
+    solve,
+)
+from imu_cal_nav.navigation.inertial.prediction import CARRIED, OUTPUT_SLOPES, PRIOR
+from imu_cal_nav.navigation.inertial.states import (
+    ATTITUDE,
+    GYRO_BIAS,
+    NAVIGATION_STATES,
+    POSITION,
+    VELOCITY,
+)
 from imu_cal_nav.navigation.integrity.alignment import FOUND_STD
-from imu_cal_nav.navigation.memory import NOW, Memory
+from imu_cal_nav.navigation.integrity.bank import NOBODY
+from imu_cal_nav.navigation.memory import Memory
 from imu_cal_nav.navigation.records import Record
-
-_LEAST_VARIANCE = 1e-300  # of a state that is exact
-_JITTER = 1e-12  # on the diagonal of a correlation matrix that exact states leave singular
-
-
-@dataclass(frozen=True)
-class Tick:
-    """What the forward filter did in the tick that ends at a row of the estimates."""
-
-    row: int
-    lineage: tuple[int, int]  # nothing is smoothed across a change
-    settling: bool  # the filter starts anew in the next tick
-    aligned: bool
-    aided: bool
-    transition: Floats
-    prior: Floats
-    posterior: Floats
-    correction: Floats
-    slopes: Floats  # of position, velocity and attitude of base_link
-    delay: float
-    motion: Floats  # the rates of those nine
-
-
-@functools.cache
-def _lower_triangle(size: int) -> NDArray[np.bool_]:
-    return np.tri(size, dtype=bool)
-
-
-def read_tick(memory: Memory, row: int) -> Tick:
-    """Copy the tick that has just ended."""
-    slot, work = memory.moments[NOW]["output"]["slot"], memory.work
-    member, cov = memory.members[NOW, slot], memory.covs[NOW, slot]
-    ins, standing = member["ins"], member["standing"]
-    return Tick(
-        row,
-        (int(standing["segment"]), int(standing["breaks"])),
-        bool(memory.timeline[0]["intake"]["ticks"] <= SETTLE_TICKS),
-        bool(memory.moments[NOW]["alignment"]["aligned"]),
-        bool(member["scene"]["aided"]),
-        work[TRANSITION].copy(),
-        np.where(_lower_triangle(len(cov)), work[PRIOR], work[PRIOR].T),
-        cov.copy(),
-        member["errors"]["correction"][: work.shape[1]].copy(),
-        work[OUTPUT_SLOPES, :9].copy(),
-        float(ins["state"][memory.constants[0]["layout"]["at_delay"]]),
-        np.concatenate([ins["velocity_n"], ins["past_accel_n"][0], ins["past_rate_n"][0]]),
-    )
+from imu_cal_nav.navigation.trail import POSTERIOR, TRAIL
 
 
 class BackwardPass:
     """Takes blocks from last to first. Rows before a block's first tick wait for the next."""
 
-    def __init__(self, layout: Record) -> None:
-        size, count = int(layout["size"]), int(layout["bias_states"])
-        self._at_delay, self._set_delay = int(layout["at_delay"]), float(layout["set_delay"])
-        self._bias_slopes = np.eye(6, size, GYRO_BIAS)
-        processes = layout["at_bias_process"] + np.arange(count)
-        self._bias_slopes[layout["bias_axis"][:count], processes] = layout["bias_weight"][:count]
+    def __init__(self, memory: Memory) -> None:
+        self._memory = memory
         self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
-        self._later: tuple[Tick, Floats, Floats] | None = None  # with its error and covariance
+        self._later = np.zeros(1, TRAIL), np.zeros_like(memory.trail_matrices[:1])  # smoothed
+        self._later[0]["segment"] = NOBODY
         self._next_row: tuple[int, Floats] | None = None  # smoothed, with its stamp
-        self._delay_std = 0.0  # smoothed
-        self._aligned = False  # at some later time, on this line
 
-    def extend(
-        self, stamp_ns: Stamps, estimates: Floats, ticks: list[Tick]
-    ) -> tuple[Stamps, Floats]:
-        """Return the rows that can now be finished, smoothed."""
+    def extend(self, stamp_ns: Stamps, estimates: Floats) -> tuple[Stamps, Floats]:
+        """Return the rows that can now be finished, smoothed by the trail that they have left."""
+        memory, count = self._memory, self._memory.run[0]["trail_ticks"] + 1
         stamp_ns = np.concatenate([stamp_ns, self._waiting[0]])
         estimates = np.concatenate([estimates, self._waiting[1]])
-        end = len(stamp_ns)
-        for tick in reversed(ticks):
-            self._smooth_rows(tick, estimates[tick.row : end])
-            if tick.settling and self._next_row is not None:
-                _extend_back(stamp_ns[tick.row : end], estimates[tick.row : end], *self._next_row)
-            self._next_row, end = (stamp_ns[tick.row], estimates[tick.row].copy()), tick.row
-        self._waiting = stamp_ns[:end], estimates[:end]
-        return stamp_ns[end:], estimates[end:]
+        trail, matrices = memory.trail[:count], memory.trail_matrices[:count]
+        trail[-1:], matrices[-1:] = self._later
+        trail["row"][-1] = len(stamp_ns)
+        _smooth(trail, matrices, memory.constants, estimates, memory.work)
+        self._later = trail[:1].copy(), matrices[:1].copy()
+        for index in np.flatnonzero(trail["settling"][:-1])[::-1]:
+            start, end = trail["row"][index : index + 2]
+            later = (stamp_ns[end], estimates[end]) if end < len(stamp_ns) else self._next_row
+            if later:
+                _extend_back(stamp_ns[start:end], estimates[start:end], *later)
+        first = trail["row"][0]
+        if first < len(stamp_ns):
+            self._next_row = stamp_ns[first], estimates[first].copy()
+        self._waiting = stamp_ns[:first], estimates[:first]
+        return stamp_ns[first:], estimates[first:]
 
-    def _smooth_rows(self, tick: Tick, rows: Floats) -> None:
-        error, cov = np.zeros(len(tick.correction)), tick.posterior
-        unbroken = self._later is not None and self._later[0].lineage == tick.lineage
-        self._aligned = tick.aligned or (self._aligned and unbroken)
-        if self._later is not None and unbroken:
-            later, later_error, later_cov = self._later
-            gain = _gain(tick, later)
-            end_error = later_error + later.correction  # of the estimate before its update
-            error = gain @ end_error
-            cov = cov + gain @ (later_cov - later.prior) @ gain.T
-            if self._at_delay < len(cov):
-                self._delay_std = math.sqrt(max(cov[self._at_delay, self._at_delay], 0.0))
-            start, end = (
-                self._shift(tick, tick.delay, error),
-                self._shift(later, tick.delay, end_error),
-            )
-            # The filter books a velocity correction times the delay's error in the next tick.
-            start[:3] += tick.correction[VELOCITY:][:3] * self._delay_error(error)
-            _correct(rows, start, end)
-            slopes = self._slopes(tick, self._lead(tick.delay + self._delay_error(error))[1])
-            whole = slopes @ cov @ slopes.T
-            blocks = [whole[at : at + 3, at : at + 3] for at in (0, 3, 6)]
-            if self._aligned:  # otherwise rivals remain, which only the forward covariance spans
-                rows[:, estimate.POSITION_COV : estimate.MODE] = np.ravel(blocks)
-            if self._aligned and blocks[2][2, 2] < FOUND_STD**2:
-                modes = rows[:, estimate.MODE]
-                modes[modes == estimate.ALIGNING] = (
-                    estimate.AIDED if tick.aided else estimate.COASTING
-                )
-        self._later = tick, error, cov
 
-    def _lead(self, delay: float, smoothed: bool = True) -> tuple[float, bool]:
-        return estimate.output_lead(delay, self._set_delay, self._delay_std * smoothed)
+@kernel
+def _smooth(
+    trail: Record, matrices: Floats, constants: Record, estimates: Floats, work: Floats
+) -> None:
+    """Carry the last tick's findings back through the others, and into their rows."""
+    layout, at_delay = constants[0]["layout"], constants[0]["layout"]["at_delay"]
+    for index in range(len(trail) - 2, -1, -1):
+        tick, later, cov = trail[index], trail[index + 1], matrices[index, POSTERIOR]
+        tick["delay_std"] = later["delay_std"]
+        if tick["segment"] != later["segment"] or tick["breaks"] != later["breaks"]:
+            continue
+        tick["aligned"] |= later["aligned"]
+        _step_back(tick, cov, later, matrices[index + 1], work)
+        if at_delay < len(cov):
+            tick["delay_std"] = math.sqrt(max(cov[at_delay, at_delay], 0.0))
+        rows, start, end = estimates[tick["row"] : later["row"]], work[0, 0], work[0, 1]
+        slopes = matrices[index, OUTPUT_SLOPES, :NAVIGATION_STATES]
+        _output_errors(tick, slopes, tick, layout, start)
+        _output_errors(later, matrices[index + 1, OUTPUT_SLOPES], tick, layout, end)
+        # The filter books a velocity correction times the delay's error in the next tick.
+        booked = scaled(vector_at(tick["correction"], VELOCITY), tick["error"][at_delay])
+        put_vector(start, POSITION, add(vector_at(start, POSITION), booked))
+        _correct(rows, start, end)
+        if tick["aligned"]:  # otherwise rivals remain, which only the forward covariance spans
+            _describe(tick, slopes, cov, layout, work, rows)
 
-    def _delay_error(self, error: Floats) -> float:
-        return float(error[self._at_delay]) if self._at_delay < len(error) else 0.0
 
-    def _slopes(self, tick: Tick, on_fix_time: bool) -> Floats:
-        slopes = tick.slopes.copy()
-        slopes[:, self._at_delay : self._at_delay + 1] = -tick.motion[:, None] * on_fix_time
-        return slopes
+@subkernel
+def _step_back(tick: Record, cov: Floats, later: Record, of_later: Floats, work: Floats) -> None:
+    """Smooth a tick's error and covariance. The later error becomes that before its update."""
+    size, change, gain = len(cov), of_later[POSTERIOR], work[0]
+    add_scaled(later["error"][:size], later["correction"], 1.0)
+    for row in range(size):
+        add_scaled(change[row], of_later[PRIOR, row], -1.0)
+    solve(of_later[PRIOR], of_later[CARRIED], work[1])  # the gain is P·Φᵀ·(P⁻)⁻¹
+    multiply_row(later["error"], of_later[CARRIED], tick["error"][:size])
+    copy_transposed(gain, of_later[CARRIED])
+    sandwich(gain, change, work[1], work[2])
+    copy_symmetric(change, work[2])
+    for row in range(size):
+        add_scaled(cov[row], change[row], 1.0)
 
-    def _shift(self, tick: Tick, delay: float, error: Floats) -> Floats:
-        """Return the errors of the output, whose lead is not linear in the delay."""
-        late = self._delay_error(error)
-        motion = tick.slopes @ error
-        if self._at_delay < len(error):
-            lead_change = self._lead(delay + late)[0] - self._lead(delay, smoothed=False)[0]
-            motion += tick.motion * lead_change - tick.slopes[:, self._at_delay] * late
-        return np.concatenate([motion, self._bias_slopes @ error])
+
+@subkernel
+def _output_errors(
+    at: Record, slopes: Floats, tick: Record, layout: Record, errors: Floats
+) -> None:
+    """Fill in the errors of position, velocity, attitude and biases at one end of a tick's rows.
+
+    The output's lead is not linear in the delay.
+    """
+    error, at_delay, set_delay = at["error"], layout["at_delay"], layout["set_delay"]
+    late = error[at_delay]
+    lead = estimate.output_lead(tick["delay"] + late, set_delay, tick["delay_std"])[0]
+    lead -= estimate.output_lead(tick["delay"], set_delay)[0]
+    for row in range(NAVIGATION_STATES):
+        errors[row] = inner(slopes[row], error)
+        if at_delay < len(errors):
+            errors[row] += at["motion"][row] * lead - slopes[row, at_delay] * late
+    for state in range(GYRO_BIAS, GYRO_BIAS + 6):
+        errors[state] = error[state]
+    for index in range(layout["bias_states"]):
+        share = layout["bias_weight"][index] * error[layout["at_bias_process"] + index]
+        errors[GYRO_BIAS + layout["bias_axis"][index]] += share
+
+
+@subkernel
+def _correct(rows: Floats, start: Floats, end: Floats) -> None:
+    """Add errors that change evenly over the rows."""
+    for index in range(len(rows)):
+        row, share = rows[index], index / len(rows)
+        place = math.radians(row[estimate.LAT]), math.radians(row[estimate.LON]), row[estimate.ALT]
+        lat, lon, alt = moved(place, _blend(start, end, POSITION, share))
+        put_vector(row, estimate.LAT, (math.degrees(lat), math.degrees(lon), alt))
+        turn = quat_from_rotvec(_blend(start, end, ATTITUDE, share))
+        put_quat(row, estimate.QUAT_NB, multiply(turn, quat_at(row, estimate.QUAT_NB)))
+        for at, source in ((estimate.VELOCITY_N, 3), (estimate.BIAS, 9), (estimate.BIAS + 3, 12)):
+            put_vector(row, at, add(vector_at(row, at), _blend(start, end, source, share)))
+
+
+@subkernel
+def _blend(start: Floats, end: Floats, at: int, share: float) -> Vector:
+    return add(scaled(vector_at(start, at), 1 - share), scaled(vector_at(end, at), share))
+
+
+@subkernel
+def _describe(
+    tick: Record, slopes: Floats, cov: Floats, layout: Record, work: Floats, rows: Floats
+) -> None:
+    """Give the rows the smoothed covariances, and the mode that these allow."""
+    at_delay, product, own, blocks = layout["at_delay"], work[0], work[1], work[2, 0]
+    delay = tick["delay"] + tick["error"][at_delay]
+    on_fix_time = estimate.output_lead(delay, layout["set_delay"], tick["delay_std"])[1]
+    own = own[:NAVIGATION_STATES]
+    copy_matrix(own, slopes)
+    for row in range(NAVIGATION_STATES if at_delay < len(cov) else 0):
+        own[row, at_delay] = -tick["motion"][row] * on_fix_time
+    multiply_sparse(own, cov, product)
+    estimate.fill_blocks(blocks, product, own)
+    for index in range(len(rows)):
+        for at in range(estimate.MODE - estimate.POSITION_COV):
+            rows[index, estimate.POSITION_COV + at] = blocks[at]
+        if rows[index, estimate.MODE] == estimate.ALIGNING and blocks[26] < FOUND_STD**2:
+            rows[index, estimate.MODE] = estimate.AIDED if tick["aided"] else estimate.COASTING
 
 
 def _extend_back(stamp_ns: Stamps, rows: Floats, later_ns: int, later: Floats) -> None:
@@ -184,30 +208,3 @@ def _extend_back(stamp_ns: Stamps, rows: Floats, later_ns: int, later: Floats) -
             drift = np.linalg.norm(vector_at(later, estimate.BIAS + bias)) * abs(step)
             row[at : at + 9 : 4] = (np.sqrt(np.abs(row[at : at + 9 : 4])) + drift) ** 2
         later_ns, later = stamp, row
-
-
-def _gain(tick: Tick, later: Tick) -> Floats:
-    """Return P·Φᵀ·(P⁻)⁻¹, solved on the correlations, as states differ by many powers of ten."""
-    scale = np.maximum(later.prior.diagonal(), _LEAST_VARIANCE)[:, None] ** -0.5
-    correlation = later.prior * scale * scale.T
-    correlation.flat[:: len(scale) + 1] += _JITTER
-    return (np.linalg.solve(correlation, later.transition @ tick.posterior * scale) * scale).T
-
-
-@kernel
-def _correct(rows: Floats, start: Floats, end: Floats) -> None:
-    """Add errors of position, velocity, attitude and biases that change evenly over the rows."""
-    for index in range(len(rows)):
-        row, share = rows[index], index / len(rows)
-        place = math.radians(row[estimate.LAT]), math.radians(row[estimate.LON]), row[estimate.ALT]
-        lat, lon, alt = moved(place, _blend(start, end, 0, share))
-        put_vector(row, estimate.LAT, (math.degrees(lat), math.degrees(lon), alt))
-        turn = quat_from_rotvec(_blend(start, end, 6, share))
-        put_quat(row, estimate.QUAT_NB, multiply(turn, quat_at(row, estimate.QUAT_NB)))
-        for at, source in ((estimate.VELOCITY_N, 3), (estimate.BIAS, 9), (estimate.BIAS + 3, 12)):
-            put_vector(row, at, add(vector_at(row, at), _blend(start, end, source, share)))
-
-
-@subkernel
-def _blend(start: Floats, end: Floats, at: int, share: float) -> Vector:
-    return add(scaled(vector_at(start, at), 1 - share), scaled(vector_at(end, at), share))

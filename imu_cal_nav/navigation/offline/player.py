@@ -39,9 +39,7 @@ class Player:
         for chunk in chunks:
             yield from self.play(chunk, schedule)
 
-    def play(
-        self, imu: ImuSeries, schedule: Schedule, pause_each_tick: bool = False
-    ) -> Iterator[tuple[Stamps, Floats]]:
+    def play(self, imu: ImuSeries, schedule: Schedule) -> Iterator[tuple[Stamps, Floats]]:
         """Yield stamps and estimates whenever the engine pauses; there may be none of them."""
         if self.handover and isinstance(imu, Spell):
             # The smoother plays spells out of order, so the model is not left from the last.
@@ -59,7 +57,7 @@ class Player:
                 due = schedule.due(self.lap, self.known_ns, stamps[done:].max(), imu[done:])
             outputs = out_stamps[written:], estimates[written:]
             used, taken, count, jumped_back = engine.feed(
-                self.memory, stamps[done:], readings[done:], due, *outputs, pause_each_tick
+                self.memory, stamps[done:], readings[done:], due, *outputs
             )
             if taken:
                 self.known_ns = int(due[taken - 1]["known_ns"])

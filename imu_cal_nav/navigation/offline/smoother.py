@@ -7,7 +7,9 @@ covariances are ever held. It follows the winner back through the hypotheses tha
 
 import pickle
 import tempfile
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import IO, Any
 
@@ -16,8 +18,8 @@ import numpy as np
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Stamps, Trajectory
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.bank import NOBODY
-from imu_cal_nav.navigation.memory import NOW, Memory
-from imu_cal_nav.navigation.offline.backward_pass import BackwardPass, Tick, read_tick
+from imu_cal_nav.navigation.memory import NOW, Memory, with_trail
+from imu_cal_nav.navigation.offline.backward_pass import BackwardPass
 from imu_cal_nav.navigation.offline.player import Player, as_trajectory
 from imu_cal_nav.navigation.offline.schedule import Schedule
 
@@ -34,73 +36,68 @@ class Smoother:
         self._places: list[int] = []
         # By id: the hypothesis that it was forked from, or else the likeliest before its start.
         self._parents: list[int] = []
+        self._most_ticks = 0  # in a block
 
     def __del__(self) -> None:
         self._blocks.close()
 
     def forward(self, samples: Iterable[ImuSeries]) -> Iterator[tuple[Stamps, Floats]]:
         """Run the filter, and yield what `Player.play` does."""
-        player, memory, likeliest = self._player, self._player.memory, NOBODY
-        summary, standing = memory.moments[NOW]["summary"], memory.members[NOW, 0]["standing"]
+        player, memory = self._player, self._player.memory
+        run, summary = memory.run[0], memory.moments[NOW]["summary"]
         for block in _blocks(samples, len(memory.start_cov)):
+            run["trail_ticks"] = run["trail_rows"] = 0
             self._places.append(_store(self._blocks, (block, _checkpoint(player))))
-            for piece in player.play(block, self._schedule, pause_each_tick=True):
-                for born in range(len(self._parents), summary["next_id"]):
-                    parent = int(memory.births[born % len(memory.births)])
-                    self._parents.append(likeliest if parent == NOBODY else parent)
-                likeliest = int(standing["id"])
+            for piece in player.play(block, self._schedule):
+                born = range(len(self._parents), summary["next_id"])
+                self._parents += memory.births.take(born, mode="wrap").tolist()
                 yield piece
+            self._most_ticks = max(self._most_ticks, run["trail_ticks"])
 
     def backward(self) -> Iterator[Trajectory]:
         """Yield the smoothed trajectory."""
-        player, memory = self._player, self._player.memory
+        memory = with_trail(self._player.memory, self._most_ticks + 1)
+        player = replace(self._player, memory=memory)
         line = [int(memory.members[NOW, 0]["standing"]["id"])]
         while self._parents and self._parents[line[-1]] != NOBODY:
             line.append(self._parents[line[-1]])
-        end, backward = _checkpoint(player), BackwardPass(memory.constants[0]["layout"])
+        end, backward = _checkpoint(player), BackwardPass(memory)
         with tempfile.TemporaryFile() as results:
             finished = []
             for place in reversed(self._places):
                 block, before = _load(self._blocks, place)
                 _restore(player, before)
-                track = as_trajectory(
-                    *backward.extend(*self._run_again(block, np.array(line[::-1])))
-                )
-                if len(track):
+                rows = _run_again(player, block, self._schedule, line[::-1])
+                if len(track := as_trajectory(*backward.extend(*rows))):
                     finished.append(_store(results, track))
             _restore(player, end)
             for place in reversed(finished):
                 yield _load(results, place)
 
-    def _run_again(self, block: ImuSeries, line: Stamps) -> tuple[Stamps, Floats, list[Tick]]:
-        memory, pieces, ticks, rows = self._player.memory, [], [], 0
-        run, intake, summary = (
-            memory.run[0],
-            memory.timeline[0]["intake"],
-            memory.moments[NOW]["summary"],
-        )
 
-        def follow() -> None:
-            """Name the newest of the line that exists, and the next, which the tick may start."""
-            existing = int(np.searchsorted(line, summary["next_id"]))
-            run["followed"] = NOBODY
-            ahead = line[max(existing - 1, 0) :][: len(run["followed"])]
-            run["followed"][: len(ahead)], run["queue"]["logged"] = ahead, 0
+def _run_again(
+    player: Player, block: ImuSeries, schedule: Schedule, line: list[int]
+) -> tuple[Stamps, Floats]:
+    """Return the rows of a line of hypotheses, which is given by their ids."""
+    memory, pieces = player.memory, []
+    run, summary = memory.run[0], memory.moments[NOW]["summary"]
 
+    def follow() -> None:
+        """Name the newest of the line that exists, and the next, which a tick may start."""
+        existing = bisect_left(line, summary["next_id"])
+        run["followed"] = NOBODY
+        ahead = line[max(existing - 1, 0) :][: len(run["followed"])]
+        run["followed"][: len(ahead)], run["queue"]["logged"] = ahead, 0
+
+    follow()
+    ids = memory.members[NOW, : summary["count"]]["standing"]["id"]
+    if (shown := np.flatnonzero(ids == run["followed"][0])).size:
+        memory.moments[NOW]["output"]["slot"] = shown[0]
+    for piece in player.play(block, schedule):
+        pieces.append(piece)
         follow()
-        ids = memory.members[NOW, : summary["count"]]["standing"]["id"]
-        if (shown := np.flatnonzero(ids == run["followed"][0])).size:
-            memory.moments[NOW]["output"]["slot"] = shown[0]
-        last_number = intake["ticks"]
-        for stamp_ns, estimates in self._player.play(block, self._schedule, pause_each_tick=True):
-            pieces.append((stamp_ns, estimates))
-            rows += len(stamp_ns)
-            if intake["ticks"] != last_number and len(stamp_ns):
-                ticks.append(read_tick(memory, rows - 1))
-            last_number = intake["ticks"]
-            follow()
-        stamps, values = zip(*pieces, strict=True)
-        return np.concatenate(stamps), np.concatenate(values), ticks
+    stamps, values = zip(*pieces, strict=True)
+    return np.concatenate(stamps), np.concatenate(values)
 
 
 def _blocks(samples: Iterable[ImuSeries], states: int) -> Iterator[ImuSeries]:
