@@ -1,6 +1,7 @@
 """The smoother's recursion over ticks, and its corrections to the samples between them."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,25 +48,34 @@ from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.trail import POSTERIOR, TRAIL
 
 
+class Block(NamedTuple):
+    """The forward filter's rows and their trail, which has one spare tick at its end."""
+
+    stamp_ns: Stamps
+    estimates: Floats
+    trail: Record
+    matrices: Floats
+    constants: Record
+
+
 class BackwardPass:
     """Takes blocks from last to first. Rows before a block's first tick wait for the next."""
 
     def __init__(self, memory: Memory) -> None:
-        self._memory = memory
+        self._work = np.zeros_like(memory.work)
         self._waiting = np.zeros(0, np.int64), np.zeros((0, estimate.WIDTH))
-        self._later = np.zeros(1, TRAIL), np.zeros_like(memory.trail_matrices[:1])  # smoothed
+        self._later = np.zeros(1, TRAIL), np.zeros(memory.trail_matrices.shape[1:])  # smoothed
         self._later[0]["segment"] = NOBODY
         self._next_row: tuple[int, Floats] | None = None  # smoothed, with its stamp
 
-    def extend(self, stamp_ns: Stamps, estimates: Floats) -> tuple[Stamps, Floats]:
-        """Return the rows that can now be finished, smoothed by the trail that they have left."""
-        memory, count = self._memory, self._memory.run[0]["trail_ticks"] + 1
+    def extend(self, block: Block) -> tuple[Stamps, Floats]:
+        """Return the rows that can now be finished, smoothed."""
+        stamp_ns, estimates, trail, matrices, constants = block
         stamp_ns = np.concatenate([stamp_ns, self._waiting[0]])
         estimates = np.concatenate([estimates, self._waiting[1]])
-        trail, matrices = memory.trail[:count], memory.trail_matrices[:count]
         trail[-1:], matrices[-1:] = self._later
         trail["row"][-1] = len(stamp_ns)
-        _smooth(trail, matrices, memory.constants, estimates, memory.work)
+        _smooth(trail, matrices, constants, estimates, self._work)
         self._later = trail[:1].copy(), matrices[:1].copy()
         for index in np.flatnonzero(trail["settling"][:-1])[::-1]:
             start, end = trail["row"][index : index + 2]

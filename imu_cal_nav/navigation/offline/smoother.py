@@ -9,8 +9,9 @@ import pickle
 import tempfile
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import IO, Any
 
 import numpy as np
@@ -19,11 +20,11 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Stamps, Trajec
 from imu_cal_nav.navigation.inertial.states import TICK_S
 from imu_cal_nav.navigation.integrity.bank import NOBODY
 from imu_cal_nav.navigation.memory import NOW, Memory, with_trail
-from imu_cal_nav.navigation.offline.backward_pass import BackwardPass
+from imu_cal_nav.navigation.offline.backward_pass import BackwardPass, Block
 from imu_cal_nav.navigation.offline.player import Player, as_trajectory
 from imu_cal_nav.navigation.offline.schedule import Schedule
 
-_BLOCK_BYTES = 10_000_000  # of each kind of matrix
+_BLOCK_BYTES = 5_000_000  # of each kind of matrix
 _LEAST_BLOCK_TICKS = 10
 
 
@@ -56,29 +57,34 @@ class Smoother:
 
     def backward(self) -> Iterator[Trajectory]:
         """Yield the smoothed trajectory."""
-        memory = with_trail(self._player.memory, self._most_ticks + 1)
-        player = replace(self._player, memory=memory)
+        player, memory = self._player, self._player.memory
         line = [int(memory.members[NOW, 0]["standing"]["id"])]
         while self._parents and self._parents[line[-1]] != NOBODY:
             line.append(self._parents[line[-1]])
         end, backward = _checkpoint(player), BackwardPass(memory)
-        with tempfile.TemporaryFile() as results:
-            finished = []
-            for place in reversed(self._places):
-                block, before = _load(self._blocks, place)
-                _restore(player, before)
-                rows = _run_again(player, block, self._schedule, line[::-1])
-                if len(track := as_trajectory(*backward.extend(*rows))):
-                    finished.append(_store(results, track))
+        # One block is smoothed while the one before it runs again, so two trails take turns.
+        players = [
+            replace(player, memory=with_trail(memory, self._most_ticks + 1)) for _ in range(2)
+        ]
+        with tempfile.TemporaryFile() as results, ThreadPoolExecutor(1) as worker:
+
+            def smooth(block: Block) -> int:
+                return _store(results, as_trajectory(*backward.extend(block)))
+
+            finished: list[Future[int]] = []
+            for place, again in zip(reversed(self._places), cycle(players)):
+                samples, before = _load(self._blocks, place)
+                _restore(again, before)
+                block = _run_again(again, samples, self._schedule, line[::-1])
+                wait(finished[-1:])
+                finished.append(worker.submit(smooth, block))
             _restore(player, end)
-            for place in reversed(finished):
-                yield _load(results, place)
+            places = [stored.result() for stored in finished]
+            yield from filter(len, (_load(results, place) for place in reversed(places)))
 
 
-def _run_again(
-    player: Player, block: ImuSeries, schedule: Schedule, line: list[int]
-) -> tuple[Stamps, Floats]:
-    """Return the rows of a line of hypotheses, which is given by their ids."""
+def _run_again(player: Player, samples: ImuSeries, schedule: Schedule, line: list[int]) -> Block:
+    """Return the rows and the trail of a line of hypotheses, which is given by their ids."""
     memory, pieces = player.memory, []
     run, summary = memory.run[0], memory.moments[NOW]["summary"]
 
@@ -93,11 +99,12 @@ def _run_again(
     ids = memory.members[NOW, : summary["count"]]["standing"]["id"]
     if (shown := np.flatnonzero(ids == run["followed"][0])).size:
         memory.moments[NOW]["output"]["slot"] = shown[0]
-    for piece in player.play(block, schedule):
+    for piece in player.play(samples, schedule):
         pieces.append(piece)
         follow()
-    stamps, values = zip(*pieces, strict=True)
-    return np.concatenate(stamps), np.concatenate(values)
+    stamp_ns, estimates = map(np.concatenate, zip(*pieces, strict=True))
+    ticks, constants = slice(run["trail_ticks"] + 1), memory.constants.copy()
+    return Block(stamp_ns, estimates, memory.trail[ticks], memory.trail_matrices[ticks], constants)
 
 
 def _blocks(samples: Iterable[ImuSeries], states: int) -> Iterator[ImuSeries]:
