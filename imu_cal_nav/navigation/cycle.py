@@ -45,6 +45,7 @@ from imu_cal_nav.navigation.integrity.mounting_search import (
     remount_if_tipped,
     spread_mountings,
 )
+from imu_cal_nav.navigation.integrity.parking import fold_if_parked, note_parking, unfold_if_stirred
 from imu_cal_nav.navigation.integrity.placing import place_bank, start_bank
 from imu_cal_nav.navigation.integrity.recovery import keep_counts, note_takeover, start_rivals
 from imu_cal_nav.navigation.integrity.scene import (
@@ -105,12 +106,17 @@ def run_tick(memory: Memory, number: int) -> None:
     take_evidence(bank, len(plans))
     promote(bank)
     note_takeover(bank, recovery, plans)
+    note_parking(bank, alignment, telling)
+    unfold_if_stirred(bank, alignment, layout, plans)
     start_rivals(bank, recovery, alignment, plans, memory.start_cov, constants, tick)
     remount_if_tipped(bank, alignment, vehicle, layout, memory.start_cov)
     respread_if_lost(bank, layout, alignment)
     challenge_heading(bank, layout, alignment)
     thin(bank, layout)
-    sum_up(bank)
+    if not alignment["folded"]:
+        sum_up(bank)
+    if constants["folds_when_parked"]:
+        fold_if_parked(bank, alignment)
     note_heading(bank, alignment, vehicle["wheeled"], telling)
     for index in range(summary["count"]):
         open_tick(bank.members[index]["ins"], layout)
@@ -149,10 +155,13 @@ def _prepare_bank(memory: Memory, bank: Bank, number: int) -> tuple[int, int]:
                     locate(bank.members[slot]["ins"], memory.constants[0]["layout"])
                 first = min(first, index)
                 break
-    tied = alignment["placed"]
+    heading_due = False
     for index in range(first, end):
-        tied = tied or memory.plans[queue[index]["source"]]["observes"] == HEADING
-    if tied and alignment["yaw_arbitrary"]:
+        heading_due = heading_due or memory.plans[queue[index]["source"]]["observes"] == HEADING
+    if heading_due:
+        alignment["parked_s"] = 0.0
+        unfold_if_stirred(bank, alignment, memory.constants[0]["layout"], memory.plans)
+    if (heading_due or alignment["placed"]) and alignment["yaw_arbitrary"]:
         alignment["yaw_arbitrary"] = False
         for slot in range(bank.summary["count"]):
             spread_headings(bank, memory.constants[0]["layout"], slot)

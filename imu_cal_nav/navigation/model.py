@@ -8,10 +8,11 @@ import numpy as np
 
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import quat_from_rpy
+from imu_cal_nav.geometry.wgs84 import EARTH_RATE
 from imu_cal_nav.navigation.aids.sources import Source, plan_sources
 from imu_cal_nav.navigation.inertial.bias_model import BiasModel, build_bias_model
 from imu_cal_nav.navigation.inertial.process_noise import NOISE_TUNING
-from imu_cal_nav.navigation.inertial.states import CORE_STATES, LAYOUT, StateLayout
+from imu_cal_nav.navigation.inertial.states import CORE_STATES, GYRO_BIAS, LAYOUT, StateLayout
 from imu_cal_nav.navigation.integrity.alignment import VEHICLE
 from imu_cal_nav.navigation.integrity.bank import NOBODY
 from imu_cal_nav.navigation.integrity.hypothesis import HYPOTHESIS
@@ -26,10 +27,12 @@ CONSTANTS = record_type(
     ("tuning", NOISE_TUNING),
     ("vehicle", VEHICLE),
     ("max_latency",),
+    ("folds_when_parked", "?"),  # see integrity.parking
     ("blank", HYPOTHESIS),  # before its first sample
 )
 
 _GRAVITY_CORRELATION_S = 1000.0  # about 20 km at road speed
+_NORTH_SEEKING_BIAS = 3 * EARTH_RATE  # σ
 _QUIETEST_MEMS = 0.1  # of the typical white noise: a quieter sensor is of a grade that walks less
 _WALK_WITHIN_TURN_ON_S = 3600.0  # a bias walks no further in this time than between two starts
 _COUPLING_PER_SCALE_ERROR = 1.7, 0.4  # cross-axis errors of gyro and accelerometer
@@ -69,6 +72,9 @@ def build_model(
     covariance = states.finish()
     rows = slice(CORE_STATES, CORE_STATES + len(biases.axis))
     covariance[rows, rows] = biases.covariance
+    # A gyro whose bias is known this well may find north at rest, which takes every heading.
+    least_bias_std = math.sqrt(covariance.diagonal()[GYRO_BIAS : GYRO_BIAS + 3].min())
+    constants["folds_when_parked"] = least_bias_std > _NORTH_SEEKING_BIAS
     _fill_blank(blank, layout, plans)
     return Model(sources, constants, plans, biases.tables, covariance)
 

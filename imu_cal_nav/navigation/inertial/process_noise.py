@@ -23,6 +23,7 @@ from imu_cal_nav.navigation.inertial.states import (
     POSITION,
     TICK_S,
     VELOCITY,
+    WIDEST_YAW_STD,
     YAW,
 )
 from imu_cal_nav.navigation.records import Record, floats, record_type
@@ -55,7 +56,6 @@ _STALLED_SHARE = 0.5  # of the blind figures: a repeated sample is the last know
 _CLIPPED_SHARE = 0.3  # of a saturated sensor's reading, which may be missing
 _DROPOUT_PERIODS = 3.0  # a longer step is no jitter
 _SMALL_TILT = 0.12  # rad: up to this, the term is less than an accelerometer's bias
-_WIDEST_YAW = math.radians(40.0)  # the search starts again beyond it
 _SECOND_ORDER_S = 2.0  # for which such an error lasts: about two fixes
 _DYNAMICS_NOISE = (3e-4, 3e-3)  # √s: white noise per rad/s of turning and per m/s² of acceleration
 
@@ -138,7 +138,7 @@ def allow_for_second_order(ins: Record, errors: Record, cov: Floats, step: float
     """
     force = ins["mean_force_n"]
     tilt = max(cov[ATTITUDE, ATTITUDE], cov[ATTITUDE + 1, ATTITUDE + 1]) - _SMALL_TILT**2
-    tilt, yaw = max(tilt, 0.0), min(cov[YAW, YAW], _WIDEST_YAW**2)
+    tilt, yaw = max(tilt, 0.0), min(cov[YAW, YAW], WIDEST_YAW_STD**2)
     # The variance of ψ × (ψ × f) / 2.
     missed = force[2] ** 2 * tilt * (tilt + yaw / 4) + (force[0] ** 2 + force[1] ** 2) * yaw**2 / 2
     for axis in range(3):

@@ -44,10 +44,16 @@ def set_variance(cov: Floats, state: int, variance: float) -> None:
 
 
 @subkernel
+def levelling(up: Vector) -> Quaternion:
+    """Return the roll and pitch that bring a vector upright."""
+    x, y, z = up
+    return quat_from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0))
+
+
+@subkernel
 def level(ins: Record, cov: Floats, quat_bs: Quaternion, up_s: Vector, tilt_std: float) -> None:
     """Take tilt from gravity and a yaw of zero, with the velocity unknown."""
-    x, y, z = rotate(quat_bs, up_s)
-    quat_nb = quat_from_rpy((math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0))
+    quat_nb = levelling(rotate(quat_bs, up_s))
     put_quat(ins["quat_bs"], 0, quat_bs)
     put_quat(ins["quat_ns"], 0, multiply(quat_nb, quat_bs))
     put_quat(ins["mean_quat_ns"], 0, multiply(quat_nb, quat_bs))
@@ -114,11 +120,17 @@ def turn_about_up(ins: Record, cov: Floats, angle: float, with_velocity: bool) -
     if with_velocity:
         _turn_vector(ins["velocity_n"], turn)
         _turn_vector(ins["mean_velocity_n"], turn)
-    cos, sin = math.cos(angle), math.sin(angle)
     for east in range(POSITION, ATTITUDE + 1, 3):
-        for state in range(len(cov)):
-            x, y = cov[east, state], cov[east + 1, state]
-            cov[east, state], cov[east + 1, state] = cos * x - sin * y, sin * x + cos * y
-        for state in range(len(cov)):
-            x, y = cov[state, east], cov[state, east + 1]
-            cov[state, east], cov[state, east + 1] = cos * x - sin * y, sin * x + cos * y
+        turn_errors(cov, east, angle)
+
+
+@subkernel
+def turn_errors(cov: Floats, east: int, angle: float) -> None:
+    """Turn a pair of states, east and north, about the vertical."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    for state in range(len(cov)):
+        x, y = cov[east, state], cov[east + 1, state]
+        cov[east, state], cov[east + 1, state] = cos * x - sin * y, sin * x + cos * y
+    for state in range(len(cov)):
+        x, y = cov[state, east], cov[state, east + 1]
+        cov[state, east], cov[state, east + 1] = cos * x - sin * y, sin * x + cos * y

@@ -16,6 +16,7 @@ MAX_BIAS_STATES = 90
 # The 21 states that every filter has. The rest are placed by a `StateLayout`.
 POSITION, VELOCITY, ATTITUDE, GYRO_BIAS, ACCEL_BIAS, GYRO_SCALE, ACCEL_SCALE = range(0, 21, 3)
 YAW = ATTITUDE + 2
+WIDEST_YAW_STD = math.radians(40.0)  # one linear filter cannot carry more
 NAVIGATION_STATES, CORE_STATES = GYRO_BIAS, 21
 _VECTOR = 8  # states: whole vectors are quicker to add
 # Where a block that the filter lacks points: it reads as zero, and writes to it have no effect.

@@ -15,6 +15,7 @@ from imu_cal_nav.navigation.inertial.states import (
     GYRO_BIAS,
     POSITION,
     TICK_S,
+    WIDEST_YAW_STD,
     YAW,
 )
 from imu_cal_nav.navigation.integrity.bank import CAPACITY, Bank, fork
@@ -29,6 +30,8 @@ ALIGNMENT = record_type(
     ("yaw_arbitrary", "?"),  # nothing has tied it to the Earth yet, so one yaw is as good as any
     ("mounting_tried", "?"),  # in all four ways that the IMU may face
     ("tipped_s",),  # by the mounting that is assumed
+    ("parked_s",),
+    ("folded", "?"),  # one hypothesis stands for every heading
     ("aligned", "?"),
     ("confirmed_s",),  # of telling motion, with fixes and with the heading found
 )
@@ -43,7 +46,6 @@ VEHICLE = record_type(
 )
 
 FOUND_STD, _LOST_STD = math.radians(15.0), math.radians(30.0)  # of all hypotheses together
-_NONLINEAR_STD = math.radians(40.0)  # one filter cannot carry more
 _CONFIRMED_S = 10.0  # of telling motion
 # What a search for the heading may leave, as its filters are linearised about a wrong yaw.
 _SEARCH_TILT = math.radians(1.0)
@@ -87,16 +89,22 @@ def spread_headings(bank: Bank, layout: Record, index: int) -> None:
     member["standing"]["reverse_penalty"] = 0.0
     forget_pairs(member["heading_check"])
     for turn in range(1, HEADINGS if room else 1):
-        slot = fork(bank, index)
-        angle = 2 * math.pi * turn / HEADINGS
-        turn_about_up(bank.members[slot]["ins"], bank.covs[slot], angle, with_velocity)
+        add_heading(bank, index, turn, with_velocity)
+
+
+@subkernel
+def add_heading(bank: Bank, parent: int, turn: int, with_velocity: bool) -> tuple[int, float]:
+    """Add a copy of a hypothesis that is some headings further round. Return its slot and angle."""
+    slot, angle = fork(bank, parent), 2 * math.pi * turn / HEADINGS
+    turn_about_up(bank.members[slot]["ins"], bank.covs[slot], angle, with_velocity)
+    return slot, angle
 
 
 @subkernel
 def respread_if_lost(bank: Bank, layout: Record, alignment: Record) -> None:
     """Start the search again once the yaw has drifted further than one filter can follow."""
-    lost = bank.covs[0, YAW, YAW] > _NONLINEAR_STD**2
-    if lost and bank.members[0]["scene"]["aided"]:
+    lost = bank.covs[0, YAW, YAW] > WIDEST_YAW_STD**2
+    if lost and bank.members[0]["scene"]["aided"] and not alignment["folded"]:
         bank.summary["count"], alignment["confirmed_s"] = 1, 0.0
         spread_headings(bank, layout, 0)
 

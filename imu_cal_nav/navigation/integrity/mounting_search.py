@@ -11,12 +11,11 @@ from imu_cal_nav.geometry.rotations import (
     put_quat,
     quat_at,
     quat_from_rotvec,
-    quat_from_rpy,
     rotate,
     vector_at,
 )
 from imu_cal_nav.navigation.inertial.kinematics import attitude, force_b
-from imu_cal_nav.navigation.inertial.start import set_variance
+from imu_cal_nav.navigation.inertial.start import levelling, set_variance
 from imu_cal_nav.navigation.inertial.states import (
     TICK_S,
 )
@@ -71,16 +70,15 @@ def remount_if_tipped(
 
     A two-wheeler leans, but then the specific force leans with it.
     """
+    if vehicle["mounting_given"] or not vehicle["wheeled"]:
+        return
     ins, mounting = bank.members[0]["ins"], bank.members[0]["standing"]["mounting"]
     up_b, force = rotate(inverse(attitude(ins)), (0.0, 0.0, 1.0)), force_b(ins)
     tipped = max(up_b[2], force[2] / norm(force)) < math.cos(_STEEPEST)
     tipped = tipped and bank.members[0]["scene"]["clearly_moving"]
-    in_doubt = vehicle["wheeled"] and not vehicle["mounting_given"]
     alignment["tipped_s"] = max(alignment["tipped_s"] + (TICK_S if tipped else -TICK_S), 0.0)
-    if in_doubt and alignment["tipped_s"] > _TIPPED_S:
-        turn = quat_from_rpy(
-            (math.atan2(up_b[1], up_b[2]), math.atan2(-up_b[0], math.hypot(up_b[1], up_b[2])), 0.0)
-        )
+    if alignment["tipped_s"] > _TIPPED_S:
+        turn = levelling(up_b)
         for index in range(bank.summary["count"]):
             member = bank.members[index]
             ins = member["ins"]

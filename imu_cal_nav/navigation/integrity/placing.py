@@ -48,7 +48,7 @@ def start_bank(
     member["standing"]["id"] = member["standing"]["segment"] = summary["next_id"]
     summary["count"], summary["next_id"] = 1, summary["next_id"] + 1
     alignment["placed"] = alignment["aligned"] = alignment["mounting_tried"] = False
-    alignment["yaw_arbitrary"] = True
+    alignment["yaw_arbitrary"], alignment["folded"] = True, False
     alignment["confirmed_s"] = 0.0
     ins, up_s = member["ins"], vector_at(tick["level"], 0)
     quat_bs = quat_at(vehicle["quat_bs"], 0)

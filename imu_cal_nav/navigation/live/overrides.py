@@ -108,6 +108,7 @@ def _keep_the_likeliest(memory: Memory) -> tuple[Record, Floats]:
     moment, timeline = memory.moments[NOW], memory.timeline[0]
     moment["alignment"]["mounting_tried"] = mounting_is_found(memory)
     moment["summary"]["count"], moment["output"]["slot"] = 1, 0
+    moment["alignment"]["folded"] = False
     timeline["queue"]["first_open_tick"] = timeline["intake"]["ticks"] + 1
     return memory.members[NOW, 0], memory.covs[NOW, 0]
 

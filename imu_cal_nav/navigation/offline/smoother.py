@@ -34,6 +34,7 @@ class Smoother:
     def __init__(self, player: Player, schedule: Schedule) -> None:
         self._player, self._schedule = player, schedule
         self._blocks = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the smoother
+        player.memory.constants["folds_when_parked"] = False  # the winner needs a past of its own
         self._places: list[int] = []
         # By id: the hypothesis that it was forked from, or else the likeliest before its start.
         self._parents: list[int] = []
