@@ -1,6 +1,7 @@
 """Time `fuse` beside KF-GINS and python-ins, and measure its memory on long drives."""
 
 import argparse
+import compileall
 import contextlib
 import io
 import json
@@ -15,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+import imu_cal_nav
 from benchmarks import fuse_peers
 from benchmarks.isolation import measure
 from imu_cal_nav.cli.main import main as command
@@ -70,13 +72,19 @@ def engine_alone(sim: Simulation, settings: FusionSettings) -> Callable[[], tupl
     return run
 
 
-def per_sample(run: Callable[[], tuple[float, Floats]], sim: Simulation) -> float:
-    """Return the median microseconds a sample, having checked that the run ends near the truth."""
-    results = [run() for _ in range(REPEATS)]
+def per_sample(runs: Sequence[Callable[[], tuple[float, Floats]]], sim: Simulation) -> Floats:
+    """Return each run's median microseconds a sample, having checked that it ends near the truth.
+
+    They take turns, as a machine's speed varies.
+    """
+    results = [[run() for run in runs] for _ in range(REPEATS)]
     *_, truth = sim.truth_chunks()
-    if not np.abs(results[-1][1] - truth.values[-1, :2]).max() < 5e-5:  # about 5 m
-        raise SystemExit(f"{run} ended at {results[-1][1]}, far from the truth")
-    return float(np.median([spent for spent, _ in results])) / sim.imu_count * 1e6
+    for run, (_, last) in zip(runs, results[-1], strict=True):
+        if not np.abs(last - truth.values[-1, :2]).max() < 5e-5:  # about 5 m
+            raise SystemExit(f"{run} ended at {last}, far from the truth")
+    return (
+        np.median([[spent for spent, _ in turn] for turn in results], axis=0) / sim.imu_count * 1e6
+    )
 
 
 def beside_peers(hours: float, kf_gins: str | None) -> None:
@@ -87,15 +95,16 @@ def beside_peers(hours: float, kf_gins: str | None) -> None:
         folder = Path(name)
         write_tables(folder, sim.recording)
         whole_process(folder)  # compiles, if it must
-        ours, peer = per_sample(partial(whole_process, folder), sim), "KF-GINS: not run | "
+        runs = [partial(whole_process, folder)]
         if kf_gins:
             config = fuse_peers.prepare_kf_gins(sim, folder)
-            theirs = per_sample(partial(fuse_peers.run_kf_gins, kf_gins, config), sim)
-            peer = f"KF-GINS: {theirs:.1f} | {theirs / ours:.1f}×"
+            runs.append(partial(fuse_peers.run_kf_gins, kf_gins, config))
+        ours, *peers = per_sample(runs, sim)
+    peer = f"KF-GINS: {peers[0]:.1f} | {peers[0] / ours:.1f}×" if peers else "KF-GINS: not run | "
     print(f"| Whole process, text in and out | {ours:.2f} | {peer} |", flush=True)
-    theirs = per_sample(partial(fuse_peers.run_python_ins, short), short)
+    (theirs,) = per_sample([partial(fuse_peers.run_python_ins, short)], short)
     for label, settings in ENGINES.items():
-        ours = per_sample(engine_alone(sim, settings), sim)
+        (ours,) = per_sample([engine_alone(sim, settings)], sim)
         print(f"| {label} | {ours:.2f} | python-ins: {theirs:,.0f} | {theirs / ours:,.0f}× |")
     print()
 
@@ -159,6 +168,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--hours", type=float, default=1.0, help="of driving")
     parser.add_argument("--no-growth", action="store_true", help="skip the long drive")
     args = parser.parse_args(argv)
+    compileall.compile_dir(Path(imu_cal_nav.__file__).parent, quiet=1)  # as pip does
     beside_peers(args.hours, args.kf_gins)
     costly_cases(args.hours)
     if not args.no_growth:

@@ -45,6 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fuse, write, and say how it went."""
+    from imu_cal_nav.core.jit import compiles
     from imu_cal_nav.navigation.offline.replay import fuse
     from imu_cal_nav.profile.file import load_profile
     from imu_cal_nav.recordings.reader import open_recording
@@ -57,6 +58,7 @@ def run(args: argparse.Namespace) -> int:
     inputs = [*args.recording, args.profile, args.params, args.second_profile]
     check_outputs(outputs, inputs, bags=True)
     settings, profile = fusion_inputs(args)
+    compiles()  # the filter needs numba anyway, and with it loaded tables are read faster
     gyro_alone = settings.imu_acceleration == "none"
     recording = open_recording(args.recording, read_options(args), one_triad=gyro_alone)
     second = args.second_profile or getattr(settings, "imu_2_profile", "")
