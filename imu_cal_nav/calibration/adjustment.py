@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imu_cal_nav.calibration.session import Flags, Indices
+from imu_cal_nav.core.arrays import Flags, Indices
 from imu_cal_nav.core.samples import Floats
 
 _TYPICAL_DEPARTURE = 0.01  # counts as one observed parameter in choosing the damping

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.calibration.holds import Holds
-from imu_cal_nav.calibration.session import Indices
+from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.directions import angle_between, unit
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 
 FACE_NAMES = ("+x", "-x", "+y", "-y", "+z", "-z")
@@ -19,6 +20,7 @@ _SAME_POSE = np.radians(10)
 _NEAR_FACE = np.radians(50)
 _RESTLESS = 0.08  # of gravity: more than any noise
 _FLAT = 0.08  # thickness of a set of poses over its width
+_CIRCLE = 0.05  # the same, below which the fit of a sphere takes points to lie in a plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +35,6 @@ class Sphere:
         return unit(points - self.centre)
 
 
-def unit(vectors: Floats) -> Floats:
-    """Return vectors at length 1; a zero vector stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300)
-
-
-def angle_between(a: Floats, b: Floats) -> Floats:
-    """Return the angles between rows of vectors."""
-    return np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1))
-
-
 def is_flat(points: Floats) -> bool:
     """Tell whether points lie in one plane, so that no sphere follows from them."""
     if len(points) < 4:
@@ -55,11 +47,14 @@ def fit_sphere(points: Floats) -> Sphere:
     """Fit a sphere; about the origin if the points cannot fix a centre."""
     if is_flat(points):
         return Sphere(np.zeros(3), float(np.linalg.norm(points, axis=1).mean()))
+    return sphere_through(points)
+
+
+def sphere_through(points: Floats) -> Sphere:
+    """Fit by least squares. For points in one plane, this is the smallest sphere that fits."""
     middle = points.mean(axis=0)
-    size = np.abs(points - middle).max()
-    near = (points - middle) / size
-    design = np.column_stack([2 * near, np.ones(len(near))])
-    centre = middle + size * np.linalg.lstsq(design, (near**2).sum(axis=1), rcond=None)[0][:3]
+    squares = ((points - middle) ** 2).sum(axis=1)
+    centre = middle + np.linalg.lstsq(2 * (points - middle), squares, rcond=_CIRCLE)[0]
     return Sphere(centre, float(np.linalg.norm(points - centre, axis=1).mean()))
 
 

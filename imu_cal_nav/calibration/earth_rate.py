@@ -8,12 +8,14 @@ Pagiatakis). The second aligns the gyro with the accelerometers.
 import numpy as np
 
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
-from imu_cal_nav.calibration.coverage import fit_sphere, is_flat, unit
+from imu_cal_nav.calibration.coverage import fit_sphere, is_flat
 from imu_cal_nav.calibration.holds import Holds, variances
-from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, rms, uncalibrated
+from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, uncalibrated
 from imu_cal_nav.calibration.rotations import with_matrix
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE
 from imu_cal_nav.profile.calibration import Triad, is_si
 

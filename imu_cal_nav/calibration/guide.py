@@ -5,15 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import (
-    FACE_NAMES,
-    FACES,
-    fit_sphere,
-    missing_faces,
-    same_pose,
-    unit,
-)
+from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES, fit_sphere, missing_faces, same_pose
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, concatenate
+from imu_cal_nav.geometry.directions import unit
 
 MAX_POSES = 40
 

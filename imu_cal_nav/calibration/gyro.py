@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import angle_between, unit
 from imu_cal_nav.calibration.earth_rate import from_earth_rate, resolves_earth_rate
 from imu_cal_nav.calibration.gyro_at_rest import Rest, at_rest, vertical_earth_rate
 from imu_cal_nav.calibration.holds import Holds
 from imu_cal_nav.calibration.known_motion import from_turn_angles, from_turn_rate
-from imu_cal_nav.calibration.result import Fit, rate_residuals, rms
+from imu_cal_nav.calibration.result import Fit, rate_residuals
 from imu_cal_nav.calibration.rotations import (
     REMEDY,
     TILTING,
@@ -24,6 +23,8 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.calibration.turns import Turns, classify_turns, gather_turns
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.geometry.directions import angle_between, unit
 from imu_cal_nav.profile.calibration import Triad
 
 _MAX_SI_BIAS = 0.5  # rad/s; more is counts or degrees

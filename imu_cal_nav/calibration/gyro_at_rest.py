@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from imu_cal_nav.calibration.coverage import unit
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import LinearFit, fit_linear, is_determined
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE, STANDARD_GRAVITY
 from imu_cal_nav.profile.calibration import Triad
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from imu_cal_nav.calibration.session import Flags, Indices, Session, runs
+from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.calibration.slews import find_slews
+from imu_cal_nav.core.arrays import Flags, Indices, runs
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 

@@ -4,16 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import FACES, angle_between, nearest_face, unit
+from imu_cal_nav.calibration.coverage import FACES, nearest_face
 from imu_cal_nav.calibration.gyro_at_rest import Rest, vertical_earth_rate
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import fit_linear, is_determined
-from imu_cal_nav.calibration.result import Fit, Residuals, rate_residuals, rms, uncalibrated
+from imu_cal_nav.calibration.result import Fit, Residuals, rate_residuals, uncalibrated
 from imu_cal_nav.calibration.rotations import UnobservedError, frame_uncertainty, with_matrix
 from imu_cal_nav.calibration.six_position import ON_FACE
 from imu_cal_nav.calibration.turns import Turns
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.geometry.directions import angle_between, unit
 from imu_cal_nav.profile.calibration import Triad
 
 _LEVEL = np.radians(5)  # a turn about the vertical ends with the same side up

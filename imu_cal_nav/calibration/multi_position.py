@@ -7,11 +7,13 @@ matrix is upper triangular: the z sensor defines z, and the y sensor lies in the
 import numpy as np
 
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
-from imu_cal_nav.calibration.coverage import Sphere, advice, same_pose, unit
+from imu_cal_nav.calibration.coverage import Sphere, advice, same_pose
 from imu_cal_nav.calibration.holds import Holds
-from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, gravity_residuals, rms
+from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, gravity_residuals
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.profile.calibration import Triad, is_si
 
 _ROW, _COLUMN = np.triu_indices(3)

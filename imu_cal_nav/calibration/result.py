@@ -8,6 +8,7 @@ import numpy as np
 from imu_cal_nav.calibration.holds import Holds
 from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.profile.calibration import Calibration, Triad
 
 MATRIX_NAMES = tuple(
@@ -77,12 +78,6 @@ class Result:
     def all_notes(self) -> list[str]:
         """Return everything that the user should know."""
         return [*self.notes, *(note for fit in self.fits.values() for note in fit.notes)]
-
-
-def rms(values: Floats) -> float:
-    """Return the root mean square of the finite values; NaN if there are none."""
-    finite = values[np.isfinite(values)]
-    return float(np.sqrt(np.mean(finite**2))) if finite.size else np.nan
 
 
 def uncalibrated(triad: Triad) -> Triad:

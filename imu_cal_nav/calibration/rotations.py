@@ -10,13 +10,14 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
-from imu_cal_nav.calibration.coverage import angle_between, unit
 from imu_cal_nav.calibration.gyro_at_rest import Rest
-from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, rms, uncalibrated
-from imu_cal_nav.calibration.session import Flags
+from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, uncalibrated
 from imu_cal_nav.calibration.turns import Turns
+from imu_cal_nav.core.arrays import Flags
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.geometry.directions import angle_between, axes_across, cross_matrices, unit
 from imu_cal_nav.profile.calibration import Triad, is_si
 
 MIN_TURNS = 3
@@ -50,7 +51,7 @@ def nominal_matrix(turns: Turns, rest: Rest) -> Floats:
     if misfit(np.eye(3)) < 0.1 * tilt[tilting].mean():
         return np.eye(3)
     # Where the accelerometers follow gravity through a turn, Δup = ∫ up × ω dt is linear in M⁻¹.
-    across = np.cross(unit(turns.force)[:, None], np.eye(3)).transpose(0, 2, 1)
+    across = cross_matrices(unit(turns.force))
     design = turns.sum(across[..., None] * raw[:, None, None]).reshape(-1, 9)
     change = (turns.up_after - turns.up_before).ravel()
     linear = np.linalg.lstsq(design, change, rcond=1e-3)[0].reshape(3, 3)
@@ -141,8 +142,7 @@ def _conditions(parameters: Floats, turns: Turns, measured: Floats, up: Floats) 
     increments = measured @ inverse.T
     whole, partial = turns.integrate(increments)
     carried = np.einsum("nij,nj->ni", whole, turns.up_after)
-    first = unit(np.cross(up, np.eye(3)[np.argmin(np.abs(up), axis=1)]))
-    across = np.stack([first, np.cross(up, first)], axis=1)
+    across = axes_across(up)
     by_matrix = -turns.sum((partial @ inverse)[..., None] * increments[:, None, None])
     return Conditions(
         misclosure=np.einsum("nki,ni->nk", across, carried),

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES, unit
+from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES
 from imu_cal_nav.calibration.holds import MAX_HOLDS
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.core.settings import Spec
 from imu_cal_nav.core.yaml_io import checked_mapping, read_yaml
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.profile.calibration_file import checked_array
 
 MAX_STEPS = MAX_HOLDS // 2

@@ -4,14 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
+from imu_cal_nav.core.arrays import Flags, runs
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import LARGEST_READING, Floats, ImuSeries, Recording, concatenate
-
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
 
 MAX_SAMPLES = 1_000_000
 
@@ -87,12 +84,6 @@ def join(recordings: Sequence[ImuSeries]) -> Session:
         clipped=_clipped(gyro),
         period=float(steps[~gaps].mean()),
     )
-
-
-def runs(flags: Flags) -> tuple[Indices, Indices]:
-    """Return where each run of true values starts and stops."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return edges[::2], edges[1::2]
 
 
 def _plausible(values: Floats) -> Flags:

@@ -9,10 +9,11 @@ import numpy as np
 from imu_cal_nav.calibration.coverage import FACES, Sphere, missing_faces, nearest_face
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import fit_linear
-from imu_cal_nav.calibration.result import Fit, gravity_residuals, rms
-from imu_cal_nav.calibration.session import Indices
+from imu_cal_nav.calibration.result import Fit, gravity_residuals
+from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.profile.calibration import Triad, is_si
 
 ON_FACE = np.radians(10)
@@ -71,7 +72,9 @@ def weighted(poses: Holds, face: Indices, gravity: float) -> Fit:
     noise = variances(poses.accel_covariance)
     first = fit_linear(design, poses.accel, noise, exposure=1 - up**2)
     # Small errors between the faces may as well be drift, which the vertical axis has too.
-    drift = min(rms(first.drift), _DRIFT * gravity * np.abs(first.coefficients[:, :3]).max())
+    drift = min(
+        rms(first.drift.ravel()), _DRIFT * gravity * np.abs(first.coefficients[:, :3]).max()
+    )
     found = fit_linear(design, poses.accel, noise + drift**2, exposure=1 - up**2)
     matrix, bias = found.coefficients[:, :3], found.coefficients[:, 3]
     triad = Triad(

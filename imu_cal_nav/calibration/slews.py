@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from imu_cal_nav.calibration.session import Flags, Session, runs
+from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Flags, runs
 from imu_cal_nav.core.samples import Floats
 
 _SLOWEST = np.radians(0.1)  # per second; a warm-up moves the readings far more slowly

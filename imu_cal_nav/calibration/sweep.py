@@ -7,11 +7,13 @@ down separate the two for that accelerometer.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from imu_cal_nav.calibration.coverage import least_move
 from imu_cal_nav.calibration.holds import Holds
 from imu_cal_nav.calibration.result import Fit, Residuals
-from imu_cal_nav.calibration.session import Indices, Session
+from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
@@ -30,6 +32,7 @@ ROOM = 25.0  # °C
 _SPAN_FOR_DEGREE = (12.0, 25.0, 60.0)  # °C needed for the second, third and fourth power
 _MAX_SLOPE = 0.002  # of gravity per °C
 _BLOCKS = 2000
+_MEDIAN_BLOCKS = 5
 _FOLDS = 5
 _STRETCHES = 40  # of time, dealt out to the folds in turn
 
@@ -133,8 +136,7 @@ def _blocks(session: Session, holds: Holds) -> _Blocks:
     rows = rows.reshape(-1, size)
     temperature = np.median(session.temperature[rows], axis=1)
     # One corrupt reading must not set the range.
-    padded = np.pad(temperature, 2, mode="reflect")
-    local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+    local = median_filter(temperature, _MEDIAN_BLOCKS, mode="mirror")
     sound = np.abs(temperature - local) < MIN_SPAN / 2
     means = (values[rows].mean(axis=1)[sound] for values in (session.accel, session.gyro))
     return _Blocks(temperature[sound], np.repeat(places(session, holds), counts)[sound], *means)

@@ -13,7 +13,8 @@ from imu_cal_nav.calibration.known_motion import from_known_rates
 from imu_cal_nav.calibration.linear import fit_linear, is_determined
 from imu_cal_nav.calibration.result import Fit, Residuals, uncalibrated
 from imu_cal_nav.calibration.schedule import Schedule
-from imu_cal_nav.calibration.session import Indices, Session
+from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.calibration.coverage import angle_between, unit
 from imu_cal_nav.calibration.holds import Holds, variances
-from imu_cal_nav.calibration.session import Flags, Indices, Session
+from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Flags, Indices
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.directions import angle_between, unit
 from imu_cal_nav.profile.calibration import Triad
 
 _END_S = 2.0  # of a pose that gives the direction of gravity for a turn

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated
 from imu_cal_nav.core.samples import Floats, MeasurementSeries, Recording, Series, Stamps
 
 # Both take and return values and standard deviations, with one row for each message.
@@ -75,7 +76,7 @@ class Message:
         numbers = np.array([field(path) for path in self.values + self.variances], float)
         numbers = numbers.reshape(len(numbers), -1).T
         values, variances = numbers[:, : len(self.values)], numbers[:, len(self.values) :]
-        std = np.sqrt(np.where(variances > 0, variances, np.nan))
+        std = np.sqrt(stated(variances))
         return self.decode(values, std if self.variances else np.full((len(values), 1), np.nan))
 
     def fields(self, values: Floats, std: Floats) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.samples import Trajectory
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.evaluation.reports import figures
 from imu_cal_nav.evaluation.reports.plots import BLUE, GREY, ORANGE, new_figure
-from imu_cal_nav.evaluation.trials.outages import rms
 from imu_cal_nav.evaluation.trials.reference import Errors, Reference, fused_track
 from imu_cal_nav.evaluation.trials.survey import in_memory
 from imu_cal_nav.evaluation.trials.tracks import geodetic

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated
 from imu_cal_nav.core.channels import Message
 from imu_cal_nav.core.samples import Floats
 
@@ -14,17 +15,12 @@ _AS_NAVSAT = {1: 1, 2: 2, _DGPS: 1, _WAAS: 1, _RTK_FIXED: 2, _RTK_FLOAT: 2}
 _FASTEST = 1e4  # m/s; Septentrio marks what it lacks with -2e10
 
 
-def _stated(error: Floats) -> Floats:
-    """Drivers leave an unknown error at 0, -1 or NaN."""
-    return np.where(error > 0, error, np.nan)
-
-
 def _fix(fields: Floats, std: Floats) -> tuple[Floats, Floats]:
     status, covariance_type, spherical, level, vertical = fields[:, 3:].T
     codes = [_AS_NAVSAT.get(code, -1 if code < 0 else 0) for code in status.tolist()]
     # gpsd_client states the level error in `err` alone.
-    level = _stated(np.where(level > 0, level, spherical)) / _SIGMAS_IN_A_CIRCLE
-    errors = np.column_stack([level, level, _stated(vertical) / _SIGMAS_ON_A_LINE])
+    level = stated(np.where(level > 0, level, spherical)) / _SIGMAS_IN_A_CIRCLE
+    errors = np.column_stack([level, level, stated(vertical) / _SIGMAS_ON_A_LINE])
     has_covariance = (covariance_type[:, None] > 0) & np.isfinite(std)
     return np.column_stack([fields[:, :3], codes]), np.where(has_covariance, std, errors)
 
@@ -42,7 +38,7 @@ def _velocity(fields: Floats, _: Floats) -> tuple[Floats, Floats]:
     climbs = ((climb != 0) | (climb_error > 0)) & (np.abs(climb) < _FASTEST)
     enu = [speed * np.sin(track), speed * np.cos(track), np.where(climbs, climb, np.nan)]
     errors = np.column_stack([speed_error, speed_error, climb_error])
-    return np.column_stack(enu), _stated(errors) / _SIGMAS_ON_A_LINE
+    return np.column_stack(enu), stated(errors) / _SIGMAS_ON_A_LINE
 
 
 FIX = Message(

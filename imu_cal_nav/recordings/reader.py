@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import POSE_COLUMNS, Recording, Trajectory
 from imu_cal_nav.recordings.assembly import assemble, runs
 from imu_cal_nav.recordings.formats import read_sources, table_or_source
 from imu_cal_nav.recordings.options import ReadOptions
-from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.reader import table_trajectory
 
 __all__ = ["ReadOptions", "open_recording", "open_recordings", "read_trajectory"]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import first_in_step
 from imu_cal_nav.core.samples import (
     NS_PER_S,
     Floats,
@@ -84,14 +85,4 @@ class Thinner:
         self._request.note(
             f"{self._label}: after {MAX_DENSE_ROWS:,} readings, ten a second are used"
         )
-        return np.diff(stamp_ns // (NS_PER_S // 10), prepend=-1) != 0
-
-
-def unknown(*shape: int) -> Floats:
-    """Return an array for values that the source does not give."""
-    return np.full(shape, np.nan)
-
-
-def std_from_variance(variance: Floats) -> Floats:
-    """Return standard deviations. ROS marks an unknown variance with zero or a negative number."""
-    return np.sqrt(np.where(variance > 0, variance, np.nan))
+        return first_in_step(stamp_ns, NS_PER_S // 10)

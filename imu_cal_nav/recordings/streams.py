@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, ScalarSeries, Stamps, concatenate
+from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, ScalarSeries, concatenate
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.source import TRIADS, ImuStream, Request
 
@@ -100,16 +101,10 @@ def _with_accel(chunk: ImuSeries, held: ImuSeries, name: str) -> ImuSeries:
     near = span <= _GAP_STEPS * (np.percentile(steps, 95) if len(steps) else 0)
     inside = (chunk.stamp_ns >= held.stamp_ns[0]) & (chunk.stamp_ns <= held.stamp_ns[-1])
     chunk = chunk[inside & (near | (held.stamp_ns[after] == chunk.stamp_ns))]
-    accel = [interpolated(chunk.stamp_ns, held.stamp_ns, axis) for axis in held.accel.T]
     if chunk.temperature is None and held.temperature is not None:
         temperature = interpolated(chunk.stamp_ns, held.stamp_ns, held.temperature)
         chunk = replace(chunk, temperature=temperature)
-    return replace(chunk, accel=np.column_stack(accel))
-
-
-def interpolated(at: Stamps, stamps: Stamps, values: Floats) -> Floats:
-    """Interpolate linearly. Times count from the first stamp, so that floats hold them exactly."""
-    return np.interp((at - stamps[0]).astype(float), (stamps - stamps[0]).astype(float), values)
+    return replace(chunk, accel=interpolated(chunk.stamp_ns, held.stamp_ns, held.accel))
 
 
 def with_temperature(stream: ImuStream, temperature: ScalarSeries) -> ImuStream:

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.channels import on_common_stamps
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
@@ -23,7 +24,6 @@ from imu_cal_nav.core.samples import (
 )
 from imu_cal_nav.recordings.channels import channels_of, declared_topics, device_suffixes
 from imu_cal_nav.recordings.options import TRAJECTORY_FORMATS
-from imu_cal_nav.recordings.source import unknown
 from imu_cal_nav.recordings.tables.writer import write_rows
 
 Chunk = TypeVar("Chunk", bound=Series)

@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry import wgs84
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.simulation.motion import DEFAULT_ORIGIN, Motion, Origin
 from imu_cal_nav.simulation.plan import Plan, integral
 
@@ -87,8 +88,8 @@ def multirotor(
     def attitude(t: Floats) -> Rotation:
         yaw, airborne = others(t).T
         airspeed = velocity(t) - np.outer(airborne, (*wind, 0.0))
-        up = _unit(velocity(t, 1) + gravity + drag * airspeed)
-        left = _unit(np.cross(up, np.column_stack([np.cos(yaw), np.sin(yaw), np.zeros_like(yaw)])))
+        up = unit(velocity(t, 1) + gravity + drag * airspeed)
+        left = unit(np.cross(up, np.column_stack([np.cos(yaw), np.sin(yaw), np.zeros_like(yaw)])))
         return Rotation.from_matrix(np.stack([np.cross(left, up), left, up], axis=-1))
 
     position = integral(plan.grid(), velocity(plan.grid()))
@@ -154,7 +155,7 @@ def _coordinated(
     def attitude(t: Floats) -> Rotation:
         along = air_direction(t)
         across = np.cross(specific_force(t), along)
-        left = _unit(across)
+        left = unit(across)
         attack = 0.05 * np.linalg.norm(across, axis=1) / wgs84.STANDARD_GRAVITY
         wind_axes = Rotation.from_matrix(np.stack([along, left, np.cross(along, left)], axis=-1))
         return wind_axes * Rotation.from_rotvec(np.outer(attack, (0, -1, 0)))
@@ -192,7 +193,3 @@ def _side(place: complex, yaw: float, rng: np.random.Generator) -> float:
 
 def _gravity_reaction(origin: Origin) -> Floats:
     return np.array([0.0, 0.0, wgs84.normal_gravity(np.radians(origin[0]), origin[2])])
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.calibration.coverage import FACES, unit
+from imu_cal_nav.calibration.coverage import FACES
 from imu_cal_nav.calibration.turns import _running_product
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.profile.calibration import Calibration, Triad
 
 TRUE = sensor()

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from calibration_runs import ideal, noisy, sensor, stepped
 
-from imu_cal_nav.calibration.coverage import FACES, unit
+from imu_cal_nav.calibration.coverage import FACES
 from imu_cal_nav.calibration.guide import Guide
+from imu_cal_nav.geometry.directions import unit
 
 
 def prompts(guide, raw, chunk=13):

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from calibration_runs import errors, fitted, ideal, in_sigmas, noisy, sensor, stepped
 
-from imu_cal_nav.calibration.coverage import FACES, unit
+from imu_cal_nav.calibration.coverage import FACES
 from imu_cal_nav.calibration.linear import fit_linear
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE
 from imu_cal_nav.profile.calibration import Calibration, Triad
 

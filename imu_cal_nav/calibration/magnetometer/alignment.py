@@ -13,8 +13,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.optimize import least_squares, minimize_scalar
 from scipy.spatial.transform import Rotation
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.noise.robust import median_sigma
+from imu_cal_nav.core.statistics import median_sigma
+from imu_cal_nav.geometry.directions import cross_matrices
 
 _WINDOW_S = 0.5  # long enough to turn by more than the noise
 _LONGEST_STEP_S = 0.35  # between readings; a hand turns too far in more
@@ -61,12 +63,12 @@ def from_gyro(
         return None
     rate = gyro - np.median(gyro, axis=0)
     angle = cumulative_trapezoid(rate / rate.std(), gyro_time, axis=0, initial=0)
-    across = np.cross(((field[1:] + field[:-1]) / 2)[:, None], np.eye(3)).transpose(0, 2, 1)
+    across = cross_matrices((field[1:] + field[:-1]) / 2)
     change = np.diff(field[edges], axis=0)[whole].ravel()
 
     def solve(delay: float) -> tuple[float, Floats, Floats]:
-        turned = [np.diff(np.interp(time - delay, gyro_time, axis)) for axis in angle.T]
-        steps = across[..., None] * np.column_stack([*turned, np.diff(time)])[:, None, None]
+        turned = np.diff(interpolated(time - delay, gyro_time, angle), axis=0)
+        steps = across[..., None] * np.column_stack([turned, np.diff(time)])[:, None, None]
         design = np.add.reduceat(steps[: edges[-1]], edges[:-1])[whole].reshape(-1, 12)
         return _robust_solution(design, change)
 
@@ -100,8 +102,7 @@ def with_gravity(
     first_delay = start.delay if start else 0.0
 
     def up(delay: float) -> Floats:
-        at = time - first_delay - delay
-        return np.column_stack([np.interp(at, accel_time, axis) for axis in accel.T]) / size
+        return interpolated(time - first_delay - delay, accel_time, accel) / size
 
     first = start.rotation if start else _linear_from_gravity(field, up(0.0))
     if first is None:

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imu_cal_nav.calibration.coverage import sphere_through
 from imu_cal_nav.calibration.magnetometer.coverage import cells_of
-from imu_cal_nav.calibration.session import Flags
+from imu_cal_nav.core.arrays import Flags
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.noise.robust import MAD_TO_SIGMA
+from imu_cal_nav.core.statistics import MAD_TO_SIGMA, weighted_quantile
 
 MAX_ELONGATION = 4.0  # longest over shortest half-axis
 
@@ -21,7 +22,6 @@ _SPARE_POINTS = 2  # in a trial, beyond those that fix its surface
 _TRIAL_POINTS = 1500  # on which a trial is judged
 _MIN_FOR_ELLIPSOID = 60  # points; among fewer, a trial's own would decide for it
 _SHELL = 0.15  # of the radius: room for soft iron about a trial sphere
-_FLAT_TRIAL = 0.05  # thickness over width, below which a trial's points count as a circle
 _REACH = 2.5  # radii, beyond which no soft iron puts a reading
 
 
@@ -37,9 +37,7 @@ class Shell:
 
 def robust_sigma(errors: Floats, weight: Floats) -> float:
     """Return a standard deviation that outliers do not inflate, by the weighted median."""
-    order = np.argsort(np.abs(errors))
-    middle = order[np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)]
-    return MAD_TO_SIGMA * abs(float(errors[middle]))
+    return MAD_TO_SIGMA * weighted_quantile(np.abs(errors), weight, 0.5)
 
 
 def distances(points: Floats, centre: Floats, inverse: Floats) -> Floats:
@@ -64,20 +62,13 @@ def find_shell(points: Floats) -> Shell | None:
         # Far points are drawn more often, or a rest would fill every trial.
         chance = np.minimum(apart, reach)
         for rows in rng.choice(len(some), (_SPHERE_TRIALS, count), p=chance / chance.sum()):
-            centre, radius = _sphere_through(some[rows])
+            sphere = sphere_through(some[rows])
+            centre, radius = sphere.centre, sphere.radius
             near = np.abs(np.linalg.norm(some - centre, axis=1) - radius) < _SHELL * radius
             score = np.sqrt(np.bincount(cells_of(some[near] - centre))).sum() * near.mean() ** 2
             if score > best_score:
                 best, best_score = (centre + middle, radius), score
     return None if best is None else _shell(points, *best)
-
-
-def _sphere_through(points: Floats) -> tuple[Floats, float]:
-    """For points in one plane, this is the smallest of the spheres that fit."""
-    middle = points.mean(axis=0)
-    squares = ((points - middle) ** 2).sum(axis=1)
-    centre = middle + np.linalg.lstsq(2 * (points - middle), squares, rcond=_FLAT_TRIAL)[0]
-    return centre, float(np.linalg.norm(points - centre, axis=1).mean())
 
 
 def _shell(points: Floats, centre: Floats, radius: float) -> Shell:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES
-from imu_cal_nav.calibration.session import Flags, Indices
+from imu_cal_nav.core.arrays import Flags, Indices
 from imu_cal_nav.core.samples import Floats
 
 RECIPE = (

@@ -17,7 +17,7 @@ from imu_cal_nav.calibration.magnetometer.consensus import (
     robust_sigma,
 )
 from imu_cal_nav.calibration.magnetometer.coverage import cells_of
-from imu_cal_nav.calibration.session import Flags, Indices
+from imu_cal_nav.core.arrays import Flags, Indices
 from imu_cal_nav.core.samples import Floats
 
 _TYPICAL_SOFT_IRON = 0.15  # the prior of each element, which holds those that are not observed

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from imu_cal_nav.calibration.coverage import FACE_NAMES, fit_sphere, is_flat, nearest_face, unit
+from imu_cal_nav.calibration.coverage import FACE_NAMES, fit_sphere, is_flat, nearest_face
 from imu_cal_nav.calibration.magnetometer.alignment import (
     GYRO_MISALIGNMENT,
     Alignment,
@@ -22,6 +22,7 @@ from imu_cal_nav.calibration.magnetometer.shape import (
 )
 from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, ImuSeries, MagneticSeries
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.calibration import Calibration, is_si
 from imu_cal_nav.profile.magnetometer import Magnetometer

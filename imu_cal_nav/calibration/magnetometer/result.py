@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imu_cal_nav.calibration.magnetometer.alignment import Alignment
-from imu_cal_nav.calibration.session import Flags
+from imu_cal_nav.core.arrays import Flags
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.profile.magnetometer import Magnetometer
 

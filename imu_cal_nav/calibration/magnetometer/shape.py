@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import unit
 from imu_cal_nav.calibration.magnetometer.consensus import (
     MAX_ELONGATION,
     Shell,
@@ -15,6 +14,7 @@ from imu_cal_nav.calibration.magnetometer.coverage import CELLS, RECIPE, advice,
 from imu_cal_nav.calibration.magnetometer.ellipsoid import Ellipsoid, fit_ellipsoid
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.geometry.directions import axes_across, unit
 
 MIN_READINGS = 20
 
@@ -61,8 +61,7 @@ def fit_in_plane(raw: Floats, up: Floats | None) -> Shape:
                 f"or the magnetometer's axes are not the IMU's; {RECIPE}"
             )
         vertical = normal
-    first = unit(np.cross(np.eye(3)[np.argmin(np.abs(vertical))], vertical))
-    basis = np.array([first, np.cross(vertical, first)])
+    basis = axes_across(vertical)
     return Shape(_checked_fit(raw @ basis.T), basis, vertical)
 
 

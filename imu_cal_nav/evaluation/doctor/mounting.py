@@ -8,6 +8,7 @@ from scipy.spatial.transform import Rotation
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.fixes import claimed_std, span_m
+from imu_cal_nav.geometry.directions import angle_between
 from imu_cal_nav.navigation.offline.imu_track import (
     ON_WHEELS,
     STEP_S,
@@ -71,7 +72,7 @@ def _forward(
 
 
 def _angle_deg(a: Floats, b: Floats) -> float:
-    return math.degrees(math.atan2(np.linalg.norm(np.cross(a, b)), a @ b))
+    return math.degrees(angle_between(a, b))
 
 
 def _snapped(direction: Floats) -> Floats:

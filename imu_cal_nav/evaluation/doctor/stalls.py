@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import runs
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, concatenate
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
 
@@ -29,7 +30,7 @@ class Stalls:
         sane = np.isfinite(power).all(axis=1)
         usual = power[sane].mean(axis=0) if sane.any() else 0.0
         silent = np.asarray((power <= _SILENT_SHARE * usual).all(axis=1))
-        spells = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2)
+        spells = np.column_stack(runs(silent))
         for start, end in spells[spells[:, 1] - spells[:, 0] >= _FEWEST_ROWS]:
             length_ns = int(imu.stamp_ns[end + 1] - imu.stamp_ns[start])
             if length_ns < _SHORTEST_NS or start < _BEFORE_ROWS + _KINK_ROWS:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries
+from imu_cal_nav.core.statistics import weighted_quantile
 from imu_cal_nav.evaluation.doctor.findings import Report, duration
 from imu_cal_nav.protocols.settings import DeviceSettings
 
@@ -82,8 +83,7 @@ class Timing:
             self._check_order(report, period_ns)
 
     def _quantile(self, share: float) -> float:
-        at = int(np.searchsorted(np.cumsum(self._counts), share * self._counts.sum()))
-        return float(self._sums[at] / self._counts[at])
+        return weighted_quantile(self._sums / np.maximum(self._counts, 1), self._counts, share)
 
     def _check_stuck(self, report: Report) -> None:
         what = "zero" if self.zeros else "all the same"

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Stamps, VelocitySeries
 from imu_cal_nav.evaluation.doctor.findings import Report
@@ -37,8 +38,7 @@ class _Windows:
         origin = positions.stamp_ns[0]
         stamp_ns, rows = np.unique(velocity.stamp_ns, return_index=True)
         self._given_at, given = (stamp_ns - origin) / NS_PER_S, velocity.velocity_enu[rows, :2]
-        steps = (given[1:] + given[:-1]) / 2 * np.diff(self._given_at)[:, None]
-        self._summed = np.vstack([np.zeros(2), np.cumsum(steps, axis=0)])
+        self._summed = cumulative_trapezoid(given, self._given_at, axis=0, initial=0)
         self._times, self._points = (
             (positions.stamp_ns - origin) / NS_PER_S,
             positions.values[:, :2],

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import block_means
 from imu_cal_nav.evaluation.reports.page import Page
 from imu_cal_nav.evaluation.reports.plots import (
     AXIS_COLOURS,
@@ -75,8 +76,7 @@ def _draw_axis(panel: Any, axis: AxisResult) -> None:
 def _trace_figure(analysis: NoiseAnalysis) -> Any:
     blocks, sensors = analysis.survey.blocks, analysis.sensors()
     size = max(len(blocks.time) // _TRACE_POINTS, 1)
-    table = np.column_stack([blocks.time, blocks.temperature, blocks.mean])
-    table = table[: len(table) // size * size].reshape(-1, size, 8).mean(axis=1)
+    table = block_means(np.column_stack([blocks.time, blocks.temperature, blocks.mean]), size)
     rows = len(sensors) + bool(analysis.temperature)
     figure, panels = new_figure(rows, height=2.0 * rows, sharex=True, squeeze=False)
     for panel, sensor in zip(panels[:, 0], sensors, strict=False):

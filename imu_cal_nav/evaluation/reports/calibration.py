@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES, unit
+from imu_cal_nav.calibration.coverage import FACE_NAMES, FACES
 from imu_cal_nav.calibration.result import Residuals, Result
 from imu_cal_nav.evaluation.reports.page import Page
 from imu_cal_nav.evaluation.reports.plots import AXIS_COLOURS, BLUE, GREY, ORANGE, new_figure, style
 from imu_cal_nav.evaluation.reports.profile_tables import calibration_tables
 from imu_cal_nav.evaluation.reports.tables import Table
+from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.profile.calibration_file import calibration_to_data
 
 _MOST_POINTS = 6000  # of a signal

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.evaluation.reports import figures
 from imu_cal_nav.evaluation.reports.fuse import add_filter_sections, describe_settings
 from imu_cal_nav.evaluation.reports.page import Page
@@ -13,7 +14,7 @@ from imu_cal_nav.evaluation.reports.plots import BLUE, GREY, ORANGE, new_figure
 from imu_cal_nav.evaluation.reports.tables import ERROR_LABELS, Table, score_table, summary_tables
 from imu_cal_nav.evaluation.trials.evaluate import Evaluation, Pass
 from imu_cal_nav.evaluation.trials.innovations import tried
-from imu_cal_nav.evaluation.trials.outages import Outage, rms
+from imu_cal_nav.evaluation.trials.outages import Outage
 from imu_cal_nav.evaluation.trials.reference import Errors
 from imu_cal_nav.evaluation.trials.survey import PLOT_ROWS, Survey
 from imu_cal_nav.navigation.aids.catalogue import FIX_AID

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import runs
 from imu_cal_nav.core.samples import Recording, Trajectory
 from imu_cal_nav.evaluation.reports import figures
 from imu_cal_nav.evaluation.reports.page import Page
@@ -102,8 +103,7 @@ def add_filter_sections(
 
 def _add_rejected_fixes(page: Page, fixes: Record, origin_ns: int) -> None:
     page.heading("Rejected fixes")
-    edges = np.diff(fixes["outcome"] == REJECTED, prepend=False, append=False)
-    streaks = [fixes[first:end] for first, end in np.flatnonzero(edges).reshape(-1, 2)]
+    streaks = [fixes[a:b] for a, b in zip(*runs(fixes["outcome"] == REJECTED), strict=True)]
     page.text(f"{sum(map(len, streaks)) or 'None'} of {len(fixes)} fixes were rejected.")
     if len(streaks) > _LISTED_REJECTIONS:
         page.text(f"These are the {_LISTED_REJECTIONS} longest of {len(streaks)} runs of them.")

@@ -8,8 +8,9 @@ import numpy as np
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, Recording, Trajectory, concatenate
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.evaluation.trials.innovations import aid_scores
-from imu_cal_nav.evaluation.trials.outages import Outage, rms, run_outages, score
+from imu_cal_nav.evaluation.trials.outages import Outage, run_outages, score
 from imu_cal_nav.evaluation.trials.reference import Errors, Reference
 from imu_cal_nav.evaluation.trials.survey import (
     SETTLE_S,

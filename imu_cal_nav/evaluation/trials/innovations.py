@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from imu_cal_nav.evaluation.trials.outages import rms
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.navigation.aids.catalogue import AIDS
 from imu_cal_nav.navigation.aids.declaration import FUSED, UNUSED
 from imu_cal_nav.navigation.records import Record

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
+from imu_cal_nav.core.statistics import rms
 from imu_cal_nav.evaluation.trials.reference import Errors, fused_track
 from imu_cal_nav.evaluation.trials.survey import Window
 from imu_cal_nav.navigation.settings import FusionSettings
@@ -70,12 +70,6 @@ def score(outages: Sequence[Outage]) -> Score:
         percent_of_distance=float(100 * drift.sum() / sum(o.window.distance for o in outages)),
         vertical_rms_m=float(rms([outage.errors.error[-1, 2] for outage in outages])),
     )
-
-
-def rms(values: Any) -> Floats:
-    """Return the root mean square of each column's known values; NaN if it has none."""
-    known = np.isfinite(values).sum(axis=0)
-    return np.sqrt(np.nansum(np.square(values), axis=0) / np.where(known, known, np.nan))
 
 
 def run_outages(

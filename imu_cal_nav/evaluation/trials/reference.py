@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import first_in_step
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
     NS_PER_S,
@@ -60,7 +61,7 @@ class Reference(Series):
         """Take up to ten rows a second of those that have a position."""
         truth = truth[np.isfinite(truth.select("lat", "lon")).all(axis=1)]
         truth = truth[np.argsort(truth.stamp_ns, kind="stable")]
-        truth = truth[tracks.spaced(truth.stamp_ns, _TRUTH_STEP_NS)]
+        truth = truth[first_in_step(truth.stamp_ns, _TRUTH_STEP_NS)]
         return cls(truth.stamp_ns, truth.select(*POSE_COLUMNS), np.zeros((len(truth), 3)), True)
 
     def lateness_ns(self, run: FusionRun) -> int:
@@ -89,7 +90,7 @@ def fused_track(
 ) -> tuple[FusionRun, Trajectory]:
     """Fuse a recording, and keep enough of the trajectory to interpolate."""
     run = fuse(recording, settings, profile)
-    track = concatenate([c[tracks.spaced(c.stamp_ns, _TRACK_STEP_NS)] for c in run.chunks()])
+    track = concatenate([c[first_in_step(c.stamp_ns, _TRACK_STEP_NS)] for c in run.chunks()])
     back = np.flatnonzero(np.diff(track.stamp_ns) < -NS_PER_S)
     if len(back):
         raise InputError(

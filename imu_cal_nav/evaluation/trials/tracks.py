@@ -7,9 +7,10 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.core.samples import POSE_COLUMNS, Floats, Stamps, Trajectory, concatenate
 from imu_cal_nav.geometry import wgs84
+from imu_cal_nav.geometry.directions import wrapped_deg
 
 # The columns of an error: metres and m/s east, north and up, then roll, pitch and yaw in degrees.
-POSITION, VELOCITY, ATTITUDE = slice(0, 3), slice(3, 6), slice(6, 9)
+POSITION, ATTITUDE = slice(0, 3), slice(6, 9)
 _CIRCULAR = ("lon", "roll", "yaw")
 
 
@@ -33,11 +34,6 @@ class Thinner:
         return concatenate(self._parts + [self._last] * bool((self.seen - 1) % self._stride))
 
 
-def spaced(stamp_ns: Stamps, step_ns: int) -> Stamps:
-    """Return the rows that are the first in their step of time."""
-    return np.flatnonzero(np.diff(stamp_ns // step_ns, prepend=-1))
-
-
 def interpolated(track: Trajectory, stamp_ns: Stamps) -> Trajectory:
     """Return the track at these stamps: linear between its rows, held beyond its ends."""
     before = np.maximum(np.searchsorted(track.stamp_ns, stamp_ns, side="right") - 1, 0)
@@ -46,7 +42,7 @@ def interpolated(track: Trajectory, stamp_ns: Stamps) -> Trajectory:
     share = np.clip((stamp_ns - track.stamp_ns[before]) / step_ns, 0.0, 1.0)
     change = track.values[after] - track.values[before]
     circular = [track.columns.index(name) for name in _CIRCULAR]
-    change[:, circular] = _wrapped(change[:, circular])
+    change[:, circular] = wrapped_deg(change[:, circular])
     return Trajectory(stamp_ns, track.values[before] + share[:, None] * change, track.columns)
 
 
@@ -71,9 +67,5 @@ def pose_errors(estimate: Trajectory, reference: Trajectory) -> Floats:
     level = estimate.column("alt")
     errors[:, :2] = wgs84.geodetic_to_enu(geodetic(estimate), (lat, lon, level))[:, :2]
     errors[:, 2] = level - alt
-    errors[:, ATTITUDE] = _wrapped(errors[:, ATTITUDE])
+    errors[:, ATTITUDE] = wrapped_deg(errors[:, ATTITUDE])
     return errors
-
-
-def _wrapped(degrees: Floats) -> Floats:
-    return (degrees + 180) % 360 - 180

@@ -9,6 +9,7 @@ import numpy as np
 from imu_cal_nav.core.samples import Recording
 from imu_cal_nav.evaluation.trials.survey import Survey, survey
 from imu_cal_nav.evaluation.trials.workers import Workers
+from imu_cal_nav.geometry.directions import wrapped_deg
 from imu_cal_nav.navigation.settings import FusionSettings
 from imu_cal_nav.navigation.status import Estimated
 from imu_cal_nav.profile.model import Profile
@@ -69,7 +70,7 @@ def confirms(
             old = np.broadcast_to(getattr(item.settings, name) or 0.0, len(again.value))
             misses = np.array([old, found.measured[name].value]) - again.value
             if name == "imu_rpy_deg":
-                misses = (misses + 180) % 360 - 180
+                misses = wrapped_deg(misses)
             of_old, of_new = np.sum((misses / np.hypot(again.std, _LEAST_STD[name])) ** 2, axis=1)
             nearer += of_old - of_new
     return bool(nearer > 0)
@@ -100,7 +101,7 @@ def _consider(found: Geometry, name: str, surveys: Sequence[Survey]) -> None:
         return
     significant = name in found.changes or np.any(np.abs(mean - present) > _SIGNIFICANT * std)
     if name == "imu_rpy_deg":
-        mean = (mean + 180) % 360 - 180
+        mean = wrapped_deg(mean)
     value = (mean.round(3) + 0.0).tolist()
     found.measured[name] = Estimated(tuple(value), tuple(std.round(3).tolist()))
     if name == "antenna_position" and significant:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.evaluation.trials.outages import Outage, rms
+from imu_cal_nav.core.statistics import rms
+from imu_cal_nav.evaluation.trials.outages import Outage
 from imu_cal_nav.evaluation.trials.survey import Survey
 from imu_cal_nav.navigation.aids.catalogue import FIX_AID
 from imu_cal_nav.navigation.settings import FusionSettings

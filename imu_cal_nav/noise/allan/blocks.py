@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.noise.robust import median_sigma
+from imu_cal_nav.core.statistics import median_sigma
 
 AXIS_NAMES = tuple(f"{sensor} {axis}" for sensor in ("gyro", "accel") for axis in "xyz")
 _FEWEST_SAMPLES, _MOST_SAMPLES = 20, 5000

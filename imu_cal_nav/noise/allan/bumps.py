@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from imu_cal_nav.core.arrays import Flags, Indices, block_means, runs
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import median_sigma
 from imu_cal_nav.noise.allan.blocks import AXIS_NAMES, Blocks, robust_scores
-from imu_cal_nav.noise.robust import median_sigma
 
 _SIGMAS = 7.0
 _LOUDER = 4.0  # times the usual variance
@@ -37,7 +37,7 @@ class Disturbances:
     bumps: tuple[Bump, ...]
     harmful: bool  # they change the curve
     moving: bool  # there is too little rest to analyse
-    kept: NDArray[np.bool_]  # by block
+    kept: Flags  # by block
     shift: Floats  # (blocks, 6) what bumps so far have added for good, as by tilting the IMU
 
     def cut(self, chunks: Iterable[Floats], block_size: int) -> Iterator[Floats]:
@@ -74,7 +74,7 @@ def find_disturbances(blocks: Blocks, period: float) -> Disturbances:
     scores = np.maximum(loud, jumps)
     hit = scores.max(axis=1) > limit
     kept = np.convolve(hit, np.ones(3), "same") == 0
-    edges = np.flatnonzero(np.diff(~kept, prepend=False, append=False)).reshape(-1, 2)
+    edges = np.column_stack(runs(~kept))
     half = blocks.size * period / 2
     bumps = []
     for first, stop in edges:
@@ -89,7 +89,7 @@ def find_disturbances(blocks: Blocks, period: float) -> Disturbances:
     )
 
 
-def _wanders(blocks: Blocks, kept: NDArray[np.bool_]) -> bool:
+def _wanders(blocks: Blocks, kept: Flags) -> bool:
     """Tell whether both triads keep changing by more than any sensor's noise, as on a vehicle."""
     if kept.sum() < 3:
         return True
@@ -99,14 +99,13 @@ def _wanders(blocks: Blocks, kept: NDArray[np.bool_]) -> bool:
     return bool(restless[:3].any() and restless[3:].any())
 
 
-def _shift(blocks: Blocks, kept: NDArray[np.bool_], edges: NDArray[np.int64]) -> Floats:
+def _shift(blocks: Blocks, kept: Flags, edges: Indices) -> Floats:
     """Return the sum of the steps across bumps that drift cannot explain."""
     steps, still = np.zeros_like(blocks.mean), blocks.mean[kept]
     width = min(_SETTLED_BLOCKS, len(still) // 8)
     if not (len(edges) and width):
         return steps
-    levels = still[: len(still) // width * width].reshape(-1, width, 6).mean(axis=1)
-    drift = median_sigma(np.diff(levels, axis=0))
+    drift = median_sigma(np.diff(block_means(still, width), axis=0))
     # Average only up to the next bump, which may have a step of its own.
     borders = np.concatenate([[0], edges.ravel(), [len(kept)]]).reshape(-1, 2)
     for (begin, first), (stop, end) in pairwise(borders):

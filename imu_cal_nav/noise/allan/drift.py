@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from imu_cal_nav.core.arrays import block_means
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.blocks import AXIS_NAMES, Blocks
 
@@ -39,8 +40,7 @@ class Temperature:
 
 
 def _window_means(values: Floats, count: int) -> Floats:
-    width = len(values) // count
-    return values[: width * count].reshape(count, width, *values.shape[1:]).mean(axis=1)
+    return block_means(values, len(values) // count)[:count]
 
 
 def find_warm_up(blocks: Blocks) -> WarmUp | None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
+from imu_cal_nav.core.arrays import block_means, runs
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.variance import STRIDE, Curve
 
@@ -71,12 +72,12 @@ def _peaks(series: Floats, period: float) -> list[Sinusoid]:
         count = len(power) // width
         if count <= 2 * _NEIGHBOURS + 1:
             break
-        pooled = power[: count * width].reshape(count, width).mean(axis=1)
+        pooled = block_means(power, width)
         background, limit = _background(pooled, width)
-        edges = np.flatnonzero(np.diff(pooled > 1.3 * background, prepend=False, append=False))
-        for run in np.unique(np.searchsorted(edges, np.flatnonzero(pooled > limit), "right")):
+        starts, stops = runs(pooled > 1.3 * background)
+        for run in np.unique(np.searchsorted(stops, np.flatnonzero(pooled > limit), "right")):
             pad = 2 if width == 1 else 1
-            bins = np.arange(max(edges[run - 1] - pad, 1) * width, (edges[run] + pad) * width)
+            bins = np.arange(max(starts[run] - pad, 1) * width, (stops[run] + pad) * width)
             bins = bins[bins < count * width]
             floor = background[bins // width]
             excess, power[bins] = power[bins] - floor, floor

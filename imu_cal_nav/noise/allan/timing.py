@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
+from imu_cal_nav.core.samples import NS_PER_S, Stamps
+from imu_cal_nav.core.statistics import weighted_quantile
 
 _BINS_PER_DECADE = 100  # of intervals, from 1 ns to 10¹⁹ ns
 _BINS = 19 * _BINS_PER_DECADE
@@ -74,7 +75,7 @@ class TimingSurvey:
         if moments[1].sum() <= 0:
             return Timing(0.0)
         steps = moments[1] / moments[0]
-        is_pause = steps > max(_PAUSE_S, 10 * _quantile(steps, moments[0], 0.99))
+        is_pause = steps > max(_PAUSE_S, 10 * weighted_quantile(steps, moments[0], 0.99))
         pauses, paused, _ = moments[:, is_pause].sum(axis=1)
         moments, steps = moments[:, ~is_pause], steps[~is_pause]
         count, span, _ = moments.sum(axis=1)
@@ -83,7 +84,7 @@ class TimingSurvey:
         bursts = moments[0, steps < 0.4 * span / count].sum() > 0.2 * count
         period, dropped, jitter = span / count, 0, 0.0
         if not bursts:
-            usual = _quantile(steps, moments[0], 0.5)
+            usual = weighted_quantile(steps, moments[0], 0.5)
             for _ in range(3):
                 regular = moments[:, np.abs(steps - usual) <= 0.55 * usual].sum(axis=1)
                 usual = regular[1] / regular[0]
@@ -102,7 +103,3 @@ class TimingSurvey:
             self._repeated,
             self._backwards,
         )
-
-
-def _quantile(values: Floats, counts: Floats, share: float) -> float:
-    return float(values[np.searchsorted(np.cumsum(counts), share * counts.sum())])

@@ -8,10 +8,10 @@ from scipy import fft
 
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.statistics import median_sigma
 from imu_cal_nav.noise.allan.term_fit import best_time
 from imu_cal_nav.noise.models.autoregressive import autocovariance
 from imu_cal_nav.noise.models.processes import SECOND_ORDER_DECAY
-from imu_cal_nav.noise.robust import median_sigma
 from imu_cal_nav.profile.noise import ProcessSpec
 
 SMOOTHING = 8  # samples, over which both de-noisers average

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import block_means
 from imu_cal_nav.core.errors import MissingDependencyError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.term_fit import SHORTEST_MARKOV_TIME, TermFit, best_time
@@ -164,7 +165,7 @@ def _fits_to_the_samples(fit: TermFit) -> Iterator[tuple[Specs, str]]:
         for kind in CORRELATIONS:
             if spec := from_autocorrelation(denoised[name], step, kind):
                 yield (spec,), f"autocorrelation, {name}"
-    steps = _means(denoised["low-pass"], _AR_SAMPLES)
+    steps = block_means(denoised["low-pass"], _AR_SAMPLES)
     for method in METHODS:
         coefficients, sigma = fit_autoregressive(steps, method, _AR_ORDER)
         if is_stationary(coefficients):
@@ -182,9 +183,5 @@ def _slow_series(fit: TermFit) -> tuple[Floats, float]:
     crossover = curve.sizes[np.argmax(drifting) if drifting.any() else -1]
     size = min(crossover // (3 * SMOOTHING), curve.count // (_FEWEST_STEPS * _AR_SAMPLES))
     if size >= STRIDE:
-        return _means(curve.means, size // STRIDE), size // STRIDE * STRIDE * curve.period
-    return _means(curve.head, max(size, 1)), max(size, 1) * curve.period
-
-
-def _means(series: Floats, size: int) -> Floats:
-    return series[: len(series) // size * size].reshape(-1, size).mean(axis=1, dtype=float)
+        return block_means(curve.means, size // STRIDE), size // STRIDE * STRIDE * curve.period
+    return block_means(curve.head, max(size, 1)), max(size, 1) * curve.period

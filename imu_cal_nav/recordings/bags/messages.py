@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated
 from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.samples import (
     NS_PER_S,
@@ -20,7 +21,6 @@ from imu_cal_nav.recordings.bags.gps_fixes import DecodedGpsFixes
 from imu_cal_nav.recordings.bags.layouts import Decoded
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
 from imu_cal_nav.recordings.channels import channels_of
-from imu_cal_nav.recordings.source import std_from_variance
 
 IMU = "sensor_msgs/msg/Imu"
 FIX = "sensor_msgs/msg/NavSatFix"
@@ -85,7 +85,7 @@ def series_of(sensor: str, messages: Messages) -> dict[str, Any]:
     if sensor == "imu":
         return {sensor: _imu(messages)}
     if sensor == "temperature":
-        std = std_from_variance(messages["variance"])
+        std = np.sqrt(stated(messages["variance"]))
         return {sensor: messages.as_series(ScalarSeries, messages["temperature"], std)}
     if messages.msgtype in gps_fix.GPS_FIX_TYPES:
         return _of_gps_fixes(sensor, messages)

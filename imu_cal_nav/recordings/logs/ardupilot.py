@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated, unknown
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import (
     FixSeries,
@@ -17,8 +18,8 @@ from imu_cal_nav.core.samples import (
     VelocitySeries,
 )
 from imu_cal_nav.recordings.logs import autopilot
-from imu_cal_nav.recordings.logs.autopilot import Fields, accuracy, forward_left_up
-from imu_cal_nav.recordings.source import ImuStream, Request, Source, unknown
+from imu_cal_nav.recordings.logs.autopilot import Fields, forward_left_up
+from imu_cal_nav.recordings.source import ImuStream, Request, Source
 
 MAGIC = b"\xa3\x95\x80"
 TEXT_START = re.compile(rb"^FMT, ?\d+, ?\d+, ?\w+,", re.MULTILINE)
@@ -144,12 +145,12 @@ def _gnss(receivers: Fields, quality: Fields, path: Path, request: Request) -> d
                 values[fixes] = np.where(together, own[name][rows], np.nan)
         return values
 
-    std = accuracy(np.column_stack([of_each_fix(name) for name in ("HAcc", "HAcc", "VAcc")]))
+    std = stated(np.column_stack([of_each_fix(name) for name in ("HAcc", "HAcc", "VAcc")]))
     alt = np.where(data["Status"] == autopilot.TWO_DIMENSIONAL, np.nan, data["Alt"])
     course, speed = np.radians(data["GCrs"]), data["Spd"]
     up = np.where(of_each_fix("VV") == 0, np.nan, -data.get("VZ", np.nan))
     enu = np.column_stack([speed * np.sin(course), speed * np.cos(course), up])
-    velocity = VelocitySeries(stamp_ns, enu, accuracy(np.outer(of_each_fix("SAcc"), np.ones(3))))
+    velocity = VelocitySeries(stamp_ns, enu, stated(np.outer(of_each_fix("SAcc"), np.ones(3))))
     return {
         "fixes": FixSeries(stamp_ns, data["Lat"], data["Lng"], alt, std, status),
         "gnss_velocity": velocity[status >= 0],

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats, ScalarSeries, Stamps
-from imu_cal_nav.recordings.source import unknown
 
 Fields = Mapping[str, Any]  # the columns of one kind of message
 TWO_DIMENSIONAL = 2  # as a GPS_FIX_TYPE: the fix has no height
@@ -35,11 +35,6 @@ def from_microseconds(times: Any) -> Stamps:
 def forward_left_up(fields: Fields, *names: str) -> Floats:
     """Return three columns that are forward, right and down in the log."""
     return np.column_stack([fields[name] for name in names]) * np.array([1.0, -1.0, -1.0])
-
-
-def accuracy(values: Any) -> Floats:
-    """Return standard deviations; a receiver that gives none leaves them at zero."""
-    return np.where(np.asarray(values) > 0, values, np.nan).astype(float)
 
 
 def nav_status(fix_type: Any) -> Any:

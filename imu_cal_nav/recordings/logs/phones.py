@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries, concatenate
 from imu_cal_nav.core.text import decode, line_blocks, read_text
 from imu_cal_nav.recordings.source import ImuStream, Request, Source
-from imu_cal_nav.recordings.streams import interpolated
 from imu_cal_nav.recordings.tables.reader import read_table
 from imu_cal_nav.recordings.tables.text_table import TextTable
 from imu_cal_nav.recordings.units import STANDARD_GRAVITY
@@ -103,8 +103,8 @@ def _with_gravity(stream: ImuStream, path: Path, request: Request) -> ImuStream:
 
     def chunks() -> Iterator[ImuSeries]:
         for chunk in stream.chunks():
-            added = [interpolated(chunk.stamp_ns, gravity.stamp_ns, g) for g in gravity.accel.T]
-            yield replace(chunk, accel=chunk.accel + np.column_stack(added))
+            added = interpolated(chunk.stamp_ns, gravity.stamp_ns, gravity.accel)
+            yield replace(chunk, accel=chunk.accel + added)
 
     factors = {"accel": np.full(3, -1.0 if reversed_axes else 1.0)}
     return replace(stream, chunks=chunks, factors=factors)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated, unknown
 from imu_cal_nav.core.samples import (
     NS_PER_S,
     FixSeries,
@@ -16,8 +17,7 @@ from imu_cal_nav.core.samples import (
 from imu_cal_nav.protocols.px4 import ACCEL_IS_INVALID
 from imu_cal_nav.protocols.units import GAUSS
 from imu_cal_nav.recordings.logs import autopilot
-from imu_cal_nav.recordings.logs.autopilot import Fields, accuracy, forward_left_up
-from imu_cal_nav.recordings.source import unknown
+from imu_cal_nav.recordings.logs.autopilot import Fields, forward_left_up
 
 
 def imu(data: Fields) -> ImuSeries:
@@ -60,10 +60,10 @@ def gnss(data: Fields) -> dict[str, Any]:
         ellipsoidal, above_sea = data.get("alt_ellipsoid", data["alt"]) / 1e3, data["alt"] / 1e3
     flat = data["fix_type"] == autopilot.TWO_DIMENSIONAL
     alt = np.where(flat, np.nan, ellipsoidal if ellipsoidal.any() else above_sea)
-    std = accuracy(np.column_stack([data["eph"], data["eph"], data["epv"]]))
+    std = stated(np.column_stack([data["eph"], data["eph"], data["epv"]]))
     enu = np.column_stack([data["vel_e_m_s"], data["vel_n_m_s"], -data["vel_d_m_s"]]).astype(float)
     # Despite its name, s_variance_m_s is an accuracy in m/s.
-    velocity = VelocitySeries(stamp_ns, enu, accuracy(np.outer(data["s_variance_m_s"], np.ones(3))))
+    velocity = VelocitySeries(stamp_ns, enu, stated(np.outer(data["s_variance_m_s"], np.ones(3))))
     heading = data.get("heading", unknown(len(stamp_ns))).astype(float)
     return {
         "fixes": FixSeries(stamp_ns, lat, lon, alt, std, status),

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Stamps, VelocitySeries
 from imu_cal_nav.geometry.wgs84 import ecef_to_geodetic, rot_ne
-from imu_cal_nav.recordings.source import Request, Source, std_from_variance
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.layout import COMMENT, SPACE, Layout, split
 from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
 from imu_cal_nav.recordings.tables.text_table import TextTable
@@ -104,4 +105,4 @@ def _std(roots: Floats, rotation: Floats) -> Floats:
     """Return east, north and up from the signed square roots of a covariance's six elements."""
     covariance = (roots * np.abs(roots))[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2]]]
     variance = np.diagonal(rotation @ covariance @ rotation.swapaxes(1, 2), axis1=1, axis2=2)
-    return std_from_variance(variance)
+    return np.sqrt(stated(variance))

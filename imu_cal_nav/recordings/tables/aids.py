@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import stated, unknown
 from imu_cal_nav.core.channels import Channel
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import (
@@ -18,7 +19,7 @@ from imu_cal_nav.core.samples import (
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.channels import declared_channels
 from imu_cal_nav.recordings.options import NO_TOPIC
-from imu_cal_nav.recordings.source import Thinner, std_from_variance, unknown
+from imu_cal_nav.recordings.source import Thinner
 from imu_cal_nav.recordings.tables.clock import find_clock
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.imu import celsius, timed_rows
@@ -154,7 +155,7 @@ def _fixes(rows: _Rows, columns: Columns) -> FixSeries:
         [rows.get("std_e", "std_h"), rows.get("std_n", "std_h"), rows.get("std_u", "std_v")]
     )
     if "var_e" in rows.indices:
-        std = std_from_variance(rows.stack("var_e", "var_n", "var_u"))
+        std = np.sqrt(stated(rows.stack("var_e", "var_n", "var_u")))
         std[rows.get("covariance_type") == 0] = np.nan
     std[std < 0] = np.nan  # phones write -1 for what they do not know
     status = np.clip(np.nan_to_num(rows.get("status")), -2, 2).astype(np.int8)

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats, ImuSeries, Stamps
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.options import NO_TOPIC
-from imu_cal_nav.recordings.source import TRIADS, ImuStream, unknown
+from imu_cal_nav.recordings.source import TRIADS, ImuStream
 from imu_cal_nav.recordings.tables.clock import find_clock
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.stamps import Clock, Stamper

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import POSE_COLUMNS, Trajectory
-from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables import numbers
 from imu_cal_nav.recordings.tables.aids import table_aids, table_temperature
 from imu_cal_nav.recordings.tables.clock import find_clock
