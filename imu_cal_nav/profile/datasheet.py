@@ -1,26 +1,25 @@
 """Noise figures in the units that datasheets use, in and out."""
 
-import math
 import re
 from collections.abc import Mapping
 
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.settings import unknown_name
+from imu_cal_nav.core.units import DEGREE, FOOT
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel, ProcessSpec
 
 # Each unit as (SI value, (power of angle, power of length, power of time)).
 _Dimension = tuple[float, float, float]
 _ANGLE, _LENGTH, _TIME, _RATIO = (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 0, 0)
-_DEGREE = math.pi / 180
 _BASE_UNITS: dict[str, tuple[float, _Dimension]] = {
     "rad": (1.0, _ANGLE),
-    "deg": (_DEGREE, _ANGLE),
-    "arcsec": (_DEGREE / 3600, _ANGLE),
-    "dps": (_DEGREE, (1, 0, -1)),
-    "dph": (_DEGREE / 3600, (1, 0, -1)),
+    "deg": (DEGREE, _ANGLE),
+    "arcsec": (DEGREE / 3600, _ANGLE),
+    "dps": (DEGREE, (1, 0, -1)),
+    "dph": (DEGREE / 3600, (1, 0, -1)),
     "m": (1.0, _LENGTH),
-    "ft": (0.3048, _LENGTH),
+    "ft": (FOOT, _LENGTH),
     "g": (STANDARD_GRAVITY, (0, 1, -2)),
     "hz": (1.0, (0, 0, -1)),
     **dict.fromkeys(("s", "sec"), (1.0, _TIME)),

@@ -17,9 +17,8 @@ from imu_cal_nav.profile.calibration import Calibration, Triad, is_si
 from imu_cal_nav.profile.calibration_file import checked_array, checked_label, checked_matrix
 from imu_cal_nav.profile.kalibr import RATE, SIZE, entry, from_kalibr, kalibr_sections
 from imu_cal_nav.profile.model import Profile
-from imu_cal_nav.profile.noise import AXES, AxisNoise, NoiseModel
+from imu_cal_nav.profile.noise import AXES, FLICKER_FLOOR, AxisNoise, NoiseModel
 
-_FLICKER_FLOOR = math.sqrt(2 * math.log(2) / math.pi)  # the least Allan deviation over B
 _IMUCAL_UNITS = {
     "acc": {"m/s^2": 1.0, "g": STANDARD_GRAVITY},
     "gyr": {"deg/s": math.pi / 180, "rad/s": 1.0},
@@ -84,7 +83,7 @@ def _imu_utils(data: Any, where: str, source: str, rate: float | None) -> Import
             SIZE.checked(f"{where}{'.'.join(place)}.{key}", entry(data, where, *place, key))
             for key in (f"{group.lower()}_n", f"{group.lower()}_w")
         )
-        return AxisNoise(white=sigma / math.sqrt(rate), bias_instability=floor / _FLICKER_FLOOR)
+        return AxisNoise(white=sigma / math.sqrt(rate), bias_instability=floor / FLICKER_FLOOR)
 
     gyro, accel = (tuple(axis(group, name) for name in AXES) for group in ("Gyr", "Acc"))
     model = NoiseModel(gyro, accel, rate=rate, method="imu_utils", source=source)  # type: ignore[arg-type]

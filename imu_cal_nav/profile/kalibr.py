@@ -10,14 +10,13 @@ from imu_cal_nav.core.yaml_io import dump_yaml
 from imu_cal_nav.profile.calibration import Calibration, Triad
 from imu_cal_nav.profile.calibration_file import checked_array, checked_matrix
 from imu_cal_nav.profile.model import Profile
-from imu_cal_nav.profile.noise import AxisNoise, NoiseModel
+from imu_cal_nav.profile.noise import DEFAULT_CORRELATION_TIME, AxisNoise, NoiseModel
 
 DEFAULT_TOPIC = "/imu0"
 RATE = Spec(float, None, "", unit="Hz", low=1e-3, high=1e6)
 SIZE = Spec(float, 0.0, "", low=0.0, high=1e6)
 
 _SENSORS = {"accel": "accelerometer", "gyro": "gyroscope"}
-_FALLBACK_CORRELATION_S = 100.0
 
 
 def kalibr_sections(data: Any) -> dict[str, Mapping[str, Any]]:
@@ -94,7 +93,7 @@ def _random_walk(axis: AxisNoise) -> tuple[float, str]:
         return axis.random_walk, ""
     if bound := axis.upper_bound.get("random_walk"):
         return bound, "the upper bound from the recording"
-    tau = axis.correlation_time or _FALLBACK_CORRELATION_S
+    tau = axis.correlation_time or DEFAULT_CORRELATION_TIME
     basis = f"the drive of a Gauss-Markov process with the bias instability and τ = {tau:.3g} s"
     return axis.bias_instability * math.sqrt(2 / tau), basis
 

@@ -3,6 +3,7 @@
 u is the sensor's unit: rad/s for a gyro, m/s² for an accelerometer.
 """
 
+import math
 from dataclasses import dataclass, field
 
 AXES = ("x", "y", "z")
@@ -14,6 +15,8 @@ TERM_FIELDS = {
     "K": "random_walk",
     "R": "ramp",
 }
+FLICKER_FLOOR = math.sqrt(2 * math.log(2) / math.pi)  # the least Allan deviation over B
+DEFAULT_CORRELATION_TIME = 100.0  # s, for a bias instability that comes without one
 PROCESS_PARAMETERS = {
     "random_constant": ("sigma",),
     "random_walk": ("K",),
@@ -26,7 +29,7 @@ PROCESS_PARAMETERS = {
 
 @dataclass(frozen=True)
 class ProcessSpec:
-    """One coloured process in a bias. `noise.processes.build_process` gives its mathematics.
+    """One coloured process in a bias. `noise.models.processes` gives its mathematics.
 
     | kind            | parameters                                              |
     | random_constant | sigma (u)                                               |

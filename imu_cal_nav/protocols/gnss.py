@@ -7,14 +7,17 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
+import numpy as np
+
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.geometry import wgs84
 
 Vector = Any  # three floats; struct and slices give tuples of unstated length
 
 UNKNOWN = (math.nan,) * 3
 DAY_NS = 86_400 * NS_PER_S
 WEEK_S = 604_800
-_GPS_EPOCH_NS = 315_964_800 * NS_PER_S  # 1980-01-06 in Unix time
+GPS_EPOCH_NS = 315_964_800 * NS_PER_S  # 1980-01-06 in Unix time
 # GPS time led UTC by 13 s from 1999, and by one more from each of these Unix times.
 _LEAD_IN_1999_S = 13
 _LEAPS_S = (1_136_073_600, 1_230_768_000, 1_341_100_800, 1_435_708_800, 1_483_228_800)
@@ -34,6 +37,17 @@ class Quality(Enum):
 
     def __init__(self, status: int, typical_std: float, least_std: float) -> None:
         self.status, self.typical_std, self.least_std = status, typical_std, least_std
+
+
+# MAVLink's GPS_FIX_TYPE, as far as PX4's and ArduPilot's own messages agree with it.
+BY_FIX_TYPE = {
+    2: Quality.SINGLE,
+    3: Quality.SINGLE,
+    4: Quality.DIFFERENTIAL,
+    5: Quality.RTK_FLOAT,
+    6: Quality.RTK_FIXED,
+}
+TWO_DIMENSIONAL = 2  # a fix with no height, there and in the types of u-blox and VectorNav
 
 
 @dataclass(slots=True)
@@ -72,6 +86,14 @@ def enu(ned: Vector) -> Vector:
     return ned[1], ned[0], -ned[2]
 
 
+def from_ecef(position: Vector, velocity: Vector) -> tuple[Vector, Vector]:
+    """Turn an Earth-fixed solution into (lat°, lon°, height) and a velocity east, north, up."""
+    with np.errstate(all="ignore"):  # a position that is not finite becomes no fix
+        lat, lon, alt = wgs84.ecef_to_geodetic(np.array(position))
+        velocity_enu = (wgs84.rot_ne(lat, lon) @ velocity).tolist()
+    return (math.degrees(lat), math.degrees(lon), float(alt)), velocity_enu
+
+
 def ground_velocity(speed: float, course_deg: float) -> Vector:
     """Return east and north from a course clockwise from north. Up is unknown."""
     course = math.radians(course_deg)
@@ -93,11 +115,15 @@ def gps_ns(week: int, seconds_of_week: float) -> int:
     return week * WEEK_S * NS_PER_S + round(seconds_of_week * NS_PER_S)
 
 
+def gps_lead_s(time_ns: int) -> int:
+    """Return by how much GPS time leads UTC, at a GPS time that counts from 1970."""
+    return _LEAD_IN_1999_S + bisect.bisect(_LEAPS_BY_GPS_S, time_ns // NS_PER_S)
+
+
 def utc_from_gps(since_epoch_ns: int) -> int | None:
     """Return Unix time from GPS time."""
-    time_ns = since_epoch_ns + _GPS_EPOCH_NS
-    lead_s = _LEAD_IN_1999_S + bisect.bisect(_LEAPS_BY_GPS_S, time_ns // NS_PER_S)
-    return plausible(time_ns - lead_s * NS_PER_S)
+    time_ns = since_epoch_ns + GPS_EPOCH_NS
+    return plausible(time_ns - gps_lead_s(time_ns) * NS_PER_S)
 
 
 def time_of_day_ns(seconds_of_week: float) -> int:

@@ -5,11 +5,11 @@ import re
 import struct
 from itertools import pairwise
 
+from imu_cal_nav.core.units import GAUSS
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.protocols.framing import Protocol
 from imu_cal_nav.protocols.readings import Reading, Unwrapper, times
 from imu_cal_nav.protocols.settings import DeviceSettings
-from imu_cal_nav.protocols.units import GAUSS
 
 # The device is silent until asked: continuous mode, two bytes to confirm it, and the record.
 _START_COMMAND = b"\xc4\xc1\x29\xcb"

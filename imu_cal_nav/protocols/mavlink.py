@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from imu_cal_nav.core.errors import require
+from imu_cal_nav.core.units import GAUSS
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import NO_FRAME, Protocol
@@ -20,7 +21,6 @@ from imu_cal_nav.protocols.mavlink_link import (
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
 from imu_cal_nav.protocols.sizes import MAGNETIC_FIELD, PRESSURE
-from imu_cal_nav.protocols.units import GAUSS
 
 _VERSION_1, _VERSION_2 = 0xFE, 0xFD
 _LOG_STAMP = 8  # a .tlog puts big-endian Unix microseconds before each frame
@@ -32,16 +32,7 @@ _GROUND_STATIONS = range(250, 256)
 _MAG_UPDATED, _PRESSURE_UPDATED, _TEMPERATURE_UPDATED = 0x1C0, 0x200, 0x1000
 _UNKNOWN = 65535
 _HECTOPASCAL = 100.0
-_QUALITIES = {
-    2: Quality.SINGLE,
-    3: Quality.SINGLE,
-    4: Quality.DIFFERENTIAL,
-    5: Quality.RTK_FLOAT,
-    6: Quality.RTK_FIXED,
-    7: Quality.SINGLE,
-    8: Quality.DIFFERENTIAL,
-}
-_TWO_DIMENSIONAL = 2
+_QUALITIES = gnss.BY_FIX_TYPE | {7: Quality.SINGLE, 8: Quality.DIFFERENTIAL}  # static, and PPP
 
 
 def _header(data: bytes, start: int) -> tuple[int, int, int]:
@@ -182,7 +173,7 @@ def _sample(number: int, message: Any) -> Reading:
 
 def _fix(message: Any) -> list[Reading]:
     """Fields that MAVLink 2 added read 0 where they are not sent."""
-    height_mm = math.nan if message.fix_type == _TWO_DIMENSIONAL else message.alt
+    height_mm = math.nan if message.fix_type == gnss.TWO_DIMENSIONAL else message.alt
     moving = _UNKNOWN not in (message.vel, message.cog)
     fix = Fix(
         _QUALITIES.get(message.fix_type, Quality.NONE),

@@ -4,13 +4,13 @@ import math
 import re
 import struct
 
+from imu_cal_nav.core.units import GAUSS
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import Protocol, fletcher
 from imu_cal_nav.protocols.gnss import Fix, Quality
 from imu_cal_nav.protocols.readings import Reading, Unwrapper, times
 from imu_cal_nav.protocols.settings import DeviceSettings
-from imu_cal_nav.protocols.units import GAUSS
 
 _SENSOR_SET, _GNSS_SETS = 0x80, (0x81, 0x91)  # of two receivers, the first
 _ACCEL, _GYRO, _MAG, _DELTA_THETA, _DELTA_VELOCITY = 0x04, 0x05, 0x06, 0x07, 0x08

@@ -8,6 +8,7 @@ from typing import Any
 
 from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.core.units import KNOT
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import Protocol, exclusive_or, measure_sentence
 from imu_cal_nav.protocols.gnss import Fix, Quality
@@ -17,7 +18,6 @@ from imu_cal_nav.protocols.settings import DeviceSettings
 _USED = (b"GGA", b"GNS", b"RMC", b"GLL", b"GST", b"VTG", b"HDT", b"THS", b"ZDA")
 _POSITIONS = ("GGA", "GNS", "RMC", "GLL")  # those that say most come first
 _UNMEASURED = ("E", "M", "S", "V")  # modes of THS: estimated, typed in, simulated, invalid
-_KNOT = 1852 / 3600  # m/s
 _AT_REST = 0.25  # m/s; below about this, receivers leave the course empty
 _GST_LIFE_NS = 2 * NS_PER_S  # it often comes less often than the fixes
 # Dead reckoning and positions typed in by hand are not fixes.
@@ -205,7 +205,7 @@ def _velocity(rmc: Any, vtg: Any) -> gnss.Vector | None:
     for sentence, speed_name, course_name in ((rmc, "spd", "cog"), (vtg, "sogn", "cogt")):
         if getattr(sentence, "status", "") == "V" or getattr(sentence, "posMode", "") == "N":
             continue
-        speed, course = _number(sentence, speed_name) * _KNOT, _number(sentence, course_name)
+        speed, course = _number(sentence, speed_name) * KNOT, _number(sentence, course_name)
         if not math.isnan(speed + course):
             return gnss.ground_velocity(speed, course)
         if speed < _AT_REST:

@@ -11,7 +11,6 @@ _DATE_AND_TIME_VALID = 0x03
 _FIX_OK, _DIFFERENTIAL = 0x01, 0x02
 _CARRIER_SHIFT = 6
 _BY_CARRIER = {1: Quality.RTK_FLOAT, 2: Quality.RTK_FIXED}
-TWO_DIMENSIONAL = 2
 FROM_SATELLITES = (2, 3, 4)  # the others are no fix, dead reckoning alone and time alone
 
 
@@ -41,7 +40,7 @@ class Pvt(NamedTuple):
     def reading(self) -> Reading:
         """Return the fix in SI."""
         east, north, up = times(gnss.enu(self.velocity_ned_mm), 1e-3)
-        flat = self.fix_type == TWO_DIMENSIONAL
+        flat = self.fix_type == gnss.TWO_DIMENSIONAL
         fix = Fix(
             self.quality(),
             self.lat_deg,

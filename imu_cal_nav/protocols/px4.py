@@ -8,20 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.core.units import GAUSS
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.gnss import Fix, Quality, Vector
 from imu_cal_nav.protocols.readings import Reading, times
-from imu_cal_nav.protocols.units import GAUSS
 
 ACCEL_IS_INVALID = 2**31 - 1  # as accelerometer_timestamp_relative
-_TWO_DIMENSIONAL = 2
-_QUALITIES = {  # 8 is extrapolated, which is no fix
-    2: Quality.SINGLE,
-    3: Quality.SINGLE,
-    4: Quality.DIFFERENTIAL,
-    5: Quality.RTK_FLOAT,
-    6: Quality.RTK_FIXED,
-}
 
 
 def _clock_ns(message: Any) -> int:
@@ -51,9 +43,9 @@ def _fix(message: Any) -> Reading:
         lat, lon = message.lat / 1e7, message.lon / 1e7
         ellipsoidal, above_sea = message.alt_ellipsoid / 1000, message.alt / 1000
     ned = message.vel_n_m_s, message.vel_e_m_s, message.vel_d_m_s
-    flat = message.fix_type == _TWO_DIMENSIONAL
+    flat = message.fix_type == gnss.TWO_DIMENSIONAL
     fix = Fix(
-        _QUALITIES.get(message.fix_type, Quality.NONE),
+        gnss.BY_FIX_TYPE.get(message.fix_type, Quality.NONE),  # 8 is extrapolated, which is no fix
         lat,
         lon,
         math.nan if flat else ellipsoidal or above_sea,

@@ -3,6 +3,7 @@
 import re
 from operator import itemgetter
 
+from imu_cal_nav.core.units import MICROTESLA
 from imu_cal_nav.protocols import columns
 from imu_cal_nav.protocols.framing import NEED_MORE, Protocol, exclusive_or
 from imu_cal_nav.protocols.readings import Reading, Unwrapper, times
@@ -16,7 +17,6 @@ _LABEL = re.compile(rb"(?!(?:nan|inf|ovf)$)[A-Za-z$#_\xc2][!-~\x80-\xbf]*", re.I
 _CHECKED = re.compile(rb"\$(.*)\*([0-9A-Fa-f]{2})\s*")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _RANGES = (2**8, 2**16, 2**24, 2**32)
-_MICROTESLA = 1e-6
 
 
 class Text(Protocol):
@@ -98,7 +98,7 @@ class Text(Protocol):
             reading.temperature = values[index["temperature"]]
         if "mx" in index:
             field = [values[index[name]] for name in columns.MAGNETIC]
-            reading.magnetic_field = times(field, self.settings.mag_scale or _MICROTESLA)
+            reading.magnetic_field = times(field, self.settings.mag_scale or MICROTESLA)
         return reading
 
     def _nanoseconds(self, word: bytes) -> int:

@@ -4,15 +4,12 @@ import math
 import re
 from typing import Any
 
-import numpy as np
-
 from imu_cal_nav.core.errors import require
-from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import NO_FRAME, Protocol, fletcher
-from imu_cal_nav.protocols.gnss import Fix, Quality
-from imu_cal_nav.protocols.pvt import FROM_SATELLITES, TWO_DIMENSIONAL, Pvt
-from imu_cal_nav.protocols.readings import Reading
+from imu_cal_nav.protocols.gnss import TWO_DIMENSIONAL, Fix, Quality
+from imu_cal_nav.protocols.pvt import FROM_SATELLITES, Pvt
+from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
 from imu_cal_nav.protocols.ubx_imu import UbxImu
 
@@ -114,17 +111,16 @@ def _pvt_fix(pvt: Any) -> Reading:
 
 def _ecef_fix(solution: Any) -> Reading:
     """NAV-SOL has one accuracy for all three axes, which stands for each of them."""
-    ecef = np.array([solution.ecefX, solution.ecefY, solution.ecefZ]) * _CENTIMETRE
-    if not (solution.gpsFix in FROM_SATELLITES and solution.gpsfixOK and ecef.any()):
+    ecef = times((solution.ecefX, solution.ecefY, solution.ecefZ), _CENTIMETRE)
+    if not (solution.gpsFix in FROM_SATELLITES and solution.gpsfixOK and any(ecef)):
         return Reading(fix=Fix(Quality.NONE))
-    lat, lon, alt = map(float, wgs84.ecef_to_geodetic(ecef))
-    velocity_e = np.array([solution.ecefVX, solution.ecefVY, solution.ecefVZ]) * _CENTIMETRE
-    east, north, up = (wgs84.rot_ne(lat, lon) @ velocity_e).tolist()
+    velocity_e = times((solution.ecefVX, solution.ecefVY, solution.ecefVZ), _CENTIMETRE)
+    (lat, lon, alt), (east, north, up) = gnss.from_ecef(ecef, velocity_e)
     flat = solution.gpsFix == TWO_DIMENSIONAL
     fix = Fix(
         Quality.DIFFERENTIAL if solution.diffSoln else Quality.SINGLE,
-        math.degrees(lat),
-        math.degrees(lon),
+        lat,
+        lon,
         math.nan if flat else alt,
         (solution.pAcc * _CENTIMETRE,) * 3,
         velocity_enu=(east, north, math.nan if flat else up),

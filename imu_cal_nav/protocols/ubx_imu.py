@@ -2,8 +2,8 @@
 
 import struct
 
+from imu_cal_nav.core.units import DEGREE
 from imu_cal_nav.protocols.readings import Reading, Unwrapper
-from imu_cal_nav.protocols.units import DEGREE
 
 _GYRO, _ACCEL, _TEMPERATURE = (14, 13, 5), (16, 17, 18), 12  # the data types of x, y and z
 _TYPE_MASK = 0x3F

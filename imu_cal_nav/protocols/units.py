@@ -1,14 +1,10 @@
 """Bare numbers, from text or another driver, to SI."""
 
-import math
-
-from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
+from imu_cal_nav.core.units import DEGREE, FOOT, STANDARD_GRAVITY
 from imu_cal_nav.protocols.gnss import Vector
 from imu_cal_nav.protocols.readings import Reading
 from imu_cal_nav.protocols.settings import DeviceSettings
 
-DEGREE = math.pi / 180
-GAUSS = 1e-4  # T
 IN_SI = {
     "rad/s": 1.0,
     "deg/s": DEGREE,
@@ -17,7 +13,7 @@ IN_SI = {
     "m/s2": 1.0,
     "g": STANDARD_GRAVITY,
     "mg": STANDARD_GRAVITY / 1000,
-    "ft/s2": 0.3048,
+    "ft/s2": FOOT,
 }
 _INCREMENTS_IN_SI = {"rad": 1.0, "deg": DEGREE, "m/s": 1.0, "g*s": STANDARD_GRAVITY}
 UNIT_SETTINGS = tuple(

@@ -7,9 +7,7 @@ import struct
 from binascii import crc_hqx
 from typing import Any
 
-import numpy as np
-
-from imu_cal_nav.geometry import wgs84
+from imu_cal_nav.core.units import DEGREE, GAUSS
 from imu_cal_nav.protocols import gnss
 from imu_cal_nav.protocols.framing import (
     NEED_MORE,
@@ -21,7 +19,6 @@ from imu_cal_nav.protocols.framing import (
 from imu_cal_nav.protocols.gnss import Fix, Quality
 from imu_cal_nav.protocols.readings import Reading, times
 from imu_cal_nav.protocols.settings import DeviceSettings
-from imu_cal_nav.protocols.units import DEGREE, GAUSS
 
 _SYNC = 0xFA
 # The fields of each group in the order of their bits: name:format, or a size to pass over.
@@ -65,7 +62,7 @@ _QUALITIES = {
     7: Quality.RTK_FLOAT,
     8: Quality.RTK_FIXED,
 }
-_NO_FIX, _TWO_DIMENSIONAL, _THREE_DIMENSIONAL = 0, 2, 3
+_NO_FIX, _THREE_DIMENSIONAL = 0, 3
 Fields = dict[str, Any]  # a tuple for each name
 
 
@@ -162,11 +159,8 @@ class VectorNav(Protocol):
         if not aided:
             return [Reading(fix=Fix(Quality.NONE))]
         if "ecef" in fields:
-            with np.errstate(all="ignore"):  # a position that is not finite becomes no fix
-                lat, lon, alt = wgs84.ecef_to_geodetic(np.array(fields["ecef"]))
-                east, north, up = (wgs84.rot_ne(lat, lon) @ fields["ecef_velocity"]).tolist()
-            fields["position"] = math.degrees(lat), math.degrees(lon), float(alt)
-            fields["velocity"] = north, east, -up
+            place, (east, north, up) = gnss.from_ecef(fields["ecef"], fields["ecef_velocity"])
+            fields["position"], fields["velocity"] = place, (north, east, -up)
         return self._new_fix(fields | {"std": fields["position_std"] * 3})
 
     def _new_fix(self, fields: Fields) -> list[Reading]:
@@ -182,7 +176,7 @@ class VectorNav(Protocol):
             _QUALITIES.get(kind, Quality.NONE),
             lat,
             lon,
-            math.nan if kind == _TWO_DIMENSIONAL else alt,
+            math.nan if kind == gnss.TWO_DIMENSIONAL else alt,
             (east, north, down),
             velocity_enu=gnss.enu(fields["velocity"]) if "velocity" in fields else None,
             velocity_std=fields.get("velocity_std", gnss.UNKNOWN)[0],

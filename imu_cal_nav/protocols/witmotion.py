@@ -4,13 +4,13 @@ import math
 import re
 import struct
 
+from imu_cal_nav.core.units import DEGREE
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.protocols.framing import NEED_MORE, NO_FRAME, Protocol
 from imu_cal_nav.protocols.gnss import DAY_NS, Vector
 from imu_cal_nav.protocols.readings import Reading, Unwrapper, times
 from imu_cal_nav.protocols.settings import DeviceSettings
 from imu_cal_nav.protocols.sizes import MAGNETIC_FIELD
-from imu_cal_nav.protocols.units import DEGREE
 
 _TIME, _ACCEL, _GYRO, _MAG, _PRESSURE, _REPLY = 0x50, 0x51, 0x52, 0x54, 0x56, 0x5F
 _BLUETOOTH_SAMPLE, _BLUETOOTH_REPLY = 0x61, 0x71

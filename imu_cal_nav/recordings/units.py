@@ -1,11 +1,10 @@
 """The ways in which people spell units, and their factors to the units used inside."""
 
-import math
 import re
 import unicodedata
 
-STANDARD_GRAVITY = 9.80665  # geometry has it too, but would bring numpy into every --help
-_DEGREE = math.pi / 180
+from imu_cal_nav.core.units import DEGREE, FOOT, KNOT, STANDARD_GRAVITY
+
 _COUNTS = dict.fromkeys(("counts", "count", "lsb", "raw", "adc"), 1.0)
 
 
@@ -19,17 +18,17 @@ FACTORS: dict[str, dict[str, float]] = {
     | _spellings(
         (1.0, "rads rad rps radps radsec radianss radianssec radianssecond radians"),
         (1e-3, "mrads"),
-        (_DEGREE, "degs dps degps degsec degreess degreessec degreessecond degrees degreesec"),
-        (_DEGREE / 1000, "mdps mdegs"),
-        (_DEGREE / 3600, "degh deghr dph"),
-        (_DEGREE * 6, "rpm"),
+        (DEGREE, "degs dps degps degsec degreess degreessec degreessecond degrees degreesec"),
+        (DEGREE / 1000, "mdps mdegs"),
+        (DEGREE / 3600, "degh deghr dph"),
+        (DEGREE * 6, "rpm"),
     ),
     "accel": _COUNTS
     | _spellings(
         (1.0, "ms2 mss mps2 mpss msec2"),
         (1e-2, "cms2 cmss"),
         (1e-3, "mms2"),
-        (0.3048, "fts2"),
+        (FOOT, "fts2"),
         (STANDARD_GRAVITY, "g gs"),
         (STANDARD_GRAVITY / 1000, "mg millig"),
     ),
@@ -41,20 +40,20 @@ FACTORS: dict[str, dict[str, float]] = {
         (3, "us usec usecs micros microsecond microseconds"),
         (0, "ns nsec nsecs nanos nanosec nanosecond nanoseconds"),
     ),
-    "angle": _spellings((1.0, "deg degree degrees dd degn dege"), (1 / _DEGREE, "rad radians")),
+    "angle": _spellings((1.0, "deg degree degrees dd degn dege"), (1 / DEGREE, "rad radians")),
     "length": _spellings(
         (1.0, "m meter meters metre metres"),
         (1e-2, "cm"),
         (1e-3, "mm"),
         (1e3, "km"),
-        (0.3048, "ft feet"),
+        (FOOT, "ft feet"),
     ),
     "speed": _spellings(
         (1.0, "ms mps msec"),
         (1e-2, "cms"),
         (1e-3, "mms"),
         (1 / 3.6, "kmh kph kmph"),
-        (1852 / 3600, "kn kt kts knot knots"),
+        (KNOT, "kn kt kts knot knots"),
         (0.44704, "mph"),
     ),
     "magnetic": _spellings(

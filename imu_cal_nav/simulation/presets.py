@@ -1,16 +1,15 @@
 """Profiles of IMUs to simulate, from a phone's to a tactical one."""
 
-import math
 from collections.abc import Sequence
 
+from imu_cal_nav.core.units import DEGREE, STANDARD_GRAVITY
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.profile.noise import AxisNoise, NoiseModel
 
 Terms = dict[str, float | Sequence[float]]
 
 _HOUR = 3600.0
-_DEGREE = math.pi / 180
-_MILLI_G = 9.80665e-3
+_MILLI_G = STANDARD_GRAVITY / 1000
 # From the units of Moafipoor et al.: arcsec, °/√h, °/h, °/h/√h, and m/h, m/s/√h, m/s/h and so on.
 _ACCEL_UNITS = {
     "quantisation": 1 / _HOUR,
@@ -19,7 +18,7 @@ _ACCEL_UNITS = {
     "random_walk": _HOUR**-1.5,
     "ramp": _HOUR**-2,
 }
-_GYRO_UNITS = {name: unit * _DEGREE for name, unit in _ACCEL_UNITS.items()}
+_GYRO_UNITS = {name: unit * DEGREE for name, unit in _ACCEL_UNITS.items()}
 
 
 def _triad(terms: Terms, units: dict[str, float]) -> tuple[AxisNoise, AxisNoise, AxisNoise]:
@@ -47,7 +46,7 @@ _CONSUMER = _profile(
         "bias_instability": 10.0,
         "correlation_time": 100.0,
         "random_walk": 20.0,
-        "turn_on_bias": 0.3 * _DEGREE,
+        "turn_on_bias": 0.3 * DEGREE,
         "scale_error": 0.005,
     },
     accel={
@@ -65,7 +64,7 @@ _HG1700 = _profile(
     gyro={
         "quantisation": (6.360, 7.853, 16.687),
         "white": (0.041, 0.037, 0.045),
-        "turn_on_bias": _DEGREE / _HOUR,
+        "turn_on_bias": DEGREE / _HOUR,
         "scale_error": 150e-6,
     },
     accel={
@@ -86,7 +85,7 @@ _HG1900 = _profile(
         "bias_instability": (0.514, 0.551, 0.421),
         "correlation_time": 192.0,
         "random_walk": (2.18, 3.126, 1.846),
-        "turn_on_bias": 5 * _DEGREE / _HOUR,
+        "turn_on_bias": 5 * DEGREE / _HOUR,
         "scale_error": 150e-6,
     },
     accel={
@@ -109,7 +108,7 @@ _3DM_GX2 = _profile(
         "bias_instability": (39.96, 58.16, 32.73),
         "correlation_time": (55.0, 72.0, 144.0),
         "random_walk": (198.63, 99.92, 136.03),
-        "turn_on_bias": 0.2 * _DEGREE,
+        "turn_on_bias": 0.2 * DEGREE,
         "scale_error": 0.002,
     },
     accel={

@@ -22,6 +22,7 @@ from imu_cal_nav.calibration.magnetometer.shape import (
 )
 from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, ImuSeries, MagneticSeries
+from imu_cal_nav.core.units import MICROTESLA
 from imu_cal_nav.geometry.directions import unit
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.profile.calibration import Calibration, is_si
@@ -32,7 +33,6 @@ _MOST_READINGS = 30_000  # more add time and no knowledge
 # In tesla, by whether it is planar: the least, a typical and the largest field on Earth.
 _EARTH = {False: (2e-5, 5e-5, 7e-5), True: (8e-6, 2e-5, 4.5e-5)}
 _LIKE_TESLA = (1e-6, 1e-3)
-_MICROTESLA = 1e-6
 _OTHER_UNITS = (1e-4, 1e-7, 1e-9)  # gauss, milligauss and nanotesla
 _FAR_FROM_EQUATOR = 25.0  # degrees; beyond it, the latitude tells whether the field points down
 _OTHER_AXES = np.radians(20)  # more than any mounting error
@@ -198,17 +198,17 @@ def _model(
     """Return the model, and the factor from the readings to its raw units."""
     found, basis = shape.ellipsoid, shape.basis
     least, typical, largest = _EARTH[shape.vertical is not None]
-    to_raw = _MICROTESLA if least < found.radius * _MICROTESLA < largest else 1.0
+    to_raw = MICROTESLA if least < found.radius * MICROTESLA < largest else 1.0
     radius = found.radius * to_raw
     counts = not _LIKE_TESLA[0] < radius < _LIKE_TESLA[1]
     likely = [radius * tesla for tesla in _OTHER_UNITS if least < radius * tesla < largest]
     strength = likely[0] if likely else typical if counts else radius
     if strength_ut is not None:
-        strength = strength_ut * _MICROTESLA
+        strength = strength_ut * MICROTESLA
     elif counts or not least < radius < largest:
         cause = "the readings' unit is not known" if counts else "unlike the Earth's"
         notes.append(
-            f"the field is taken to be {strength / _MICROTESLA:.3g} µT ({cause}), which does not "
+            f"the field is taken to be {strength / MICROTESLA:.3g} µT ({cause}), which does not "
             "affect the heading; --field-strength sets it"
         )
     matrix = basis.T @ found.shape @ basis + found.radius * (np.eye(3) - basis.T @ basis)

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
+from imu_cal_nav.core.units import DEGREE
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, rate_of
-from imu_cal_nav.protocols.units import DEGREE, IN_SI
+from imu_cal_nav.protocols.units import IN_SI
 
 _PER_SECOND = round(1 / STEP_S)
 _STEADY = 0.01  # of gravity: the scatter within a second at rest

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.calibration.magnetometer.result import MagnetometerResult
+from imu_cal_nav.core.units import MICROTESLA
 from imu_cal_nav.evaluation.reports.page import Page
 from imu_cal_nav.evaluation.reports.plots import BLUE, GREY, RED, new_figure
 from imu_cal_nav.evaluation.reports.profile_tables import magnetometer_table
@@ -13,7 +14,6 @@ from imu_cal_nav.evaluation.reports.tables import Table
 from imu_cal_nav.profile.magnetometer_file import magnetometer_to_data
 
 _MOST_POINTS = 4000
-_MICROTESLA = 1e-6
 
 
 def summary(result: MagnetometerResult) -> dict[str, Any]:
@@ -64,8 +64,8 @@ def tables(result: MagnetometerResult) -> list[Table]:
 def figure(result: MagnetometerResult) -> Any:
     """Draw the readings from three sides, the directions covered, and the strength."""
     model, rows = result.magnetometer, slice(None, None, len(result.raw) // _MOST_POINTS + 1)
-    raw, used = result.raw[rows] / model.gain / _MICROTESLA, result.used[rows]
-    field = result.corrected()[rows] / _MICROTESLA
+    raw, used = result.raw[rows] / model.gain / MICROTESLA, result.used[rows]
+    field = result.corrected()[rows] / MICROTESLA
     picture, (sides, (directions, strength, spare)) = new_figure(2, 3, height=7.0, width=11.0)
     for panel, axes in zip(sides, ([0, 1], [0, 2], [1, 2]), strict=True):
         for label, values, colour in (("raw", raw, GREY), ("corrected", field, BLUE)):

@@ -8,9 +8,9 @@ import numpy as np
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.noise.allan.sinusoids import Sinusoid
 from imu_cal_nav.noise.allan.variance import Curve
+from imu_cal_nav.profile.noise import FLICKER_FLOOR
 
 Q, N, B, K, R = range(5)
-FLICKER_FLOOR = math.sqrt(2 * math.log(2) / math.pi)  # σ / B
 MARKOV_PEAK = 1.89  # the cluster time of a Gauss-Markov hump, in correlation times
 
 

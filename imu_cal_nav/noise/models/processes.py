@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.profile.noise import AxisNoise, ProcessSpec
+from imu_cal_nav.profile.noise import DEFAULT_CORRELATION_TIME, AxisNoise, ProcessSpec
 
 SECOND_ORDER_DECAY = 2.1461932206205825  # β·τ, the root of (1 + x)·exp(−x) = 1/e
-DEFAULT_CORRELATION_TIME = 100.0  # s, for a bias instability that comes without one
 RAMP_HORIZON = 3600.0  # s, for which the stand-in of a ramp keeps its slope
 
 

@@ -17,6 +17,7 @@ from imu_cal_nav.core.samples import (
     Stamps,
     VelocitySeries,
 )
+from imu_cal_nav.protocols.gnss import TWO_DIMENSIONAL
 from imu_cal_nav.recordings.logs import autopilot
 from imu_cal_nav.recordings.logs.autopilot import Fields, forward_left_up
 from imu_cal_nav.recordings.source import ImuStream, Request, Source
@@ -146,7 +147,7 @@ def _gnss(receivers: Fields, quality: Fields, path: Path, request: Request) -> d
         return values
 
     std = stated(np.column_stack([of_each_fix(name) for name in ("HAcc", "HAcc", "VAcc")]))
-    alt = np.where(data["Status"] == autopilot.TWO_DIMENSIONAL, np.nan, data["Alt"])
+    alt = np.where(data["Status"] == TWO_DIMENSIONAL, np.nan, data["Alt"])
     course, speed = np.radians(data["GCrs"]), data["Spd"]
     up = np.where(of_each_fix("VV") == 0, np.nan, -data.get("VZ", np.nan))
     enu = np.column_stack([speed * np.sin(course), speed * np.cos(course), up])

@@ -11,9 +11,9 @@ import numpy as np
 from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats, ScalarSeries, Stamps
+from imu_cal_nav.protocols.gnss import BY_FIX_TYPE, Quality
 
 Fields = Mapping[str, Any]  # the columns of one kind of message
-TWO_DIMENSIONAL = 2  # as a GPS_FIX_TYPE: the fix has no height
 
 
 @contextlib.contextmanager
@@ -38,9 +38,8 @@ def forward_left_up(fields: Fields, *names: str) -> Floats:
 
 
 def nav_status(fix_type: Any) -> Any:
-    """Turn MAVLink's GPS_FIX_TYPE into NavSatStatus: none, 2D or 3D, differential, RTK."""
-    by_type = np.array([-1, -1, 0, 0, 1, 2, 2, -1], np.int8)
-    return by_type[np.clip(np.asarray(fix_type).astype(int), 0, 7)]
+    """Turn MAVLink's GPS_FIX_TYPE into NavSatStatus."""
+    return np.array([BY_FIX_TYPE.get(n, Quality.NONE).status for n in fix_type.tolist()], np.int8)
 
 
 def heading_series(stamp_ns: Stamps, clockwise_from_north: Floats) -> ScalarSeries:

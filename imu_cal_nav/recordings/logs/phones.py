@@ -12,10 +12,10 @@ from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import ImuSeries, concatenate
 from imu_cal_nav.core.text import decode, line_blocks, read_text
+from imu_cal_nav.core.units import STANDARD_GRAVITY
 from imu_cal_nav.recordings.source import ImuStream, Request, Source
 from imu_cal_nav.recordings.tables.reader import read_table
 from imu_cal_nav.recordings.tables.text_table import TextTable
-from imu_cal_nav.recordings.units import STANDARD_GRAVITY
 
 # For each sensor, the names of its table, best first. The phone re-estimates the biases of the
 # calibrated ones as it goes, which a filter would see as jumps.

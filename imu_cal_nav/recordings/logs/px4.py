@@ -14,8 +14,9 @@ from imu_cal_nav.core.samples import (
     Stamps,
     VelocitySeries,
 )
+from imu_cal_nav.core.units import GAUSS
+from imu_cal_nav.protocols.gnss import TWO_DIMENSIONAL
 from imu_cal_nav.protocols.px4 import ACCEL_IS_INVALID
-from imu_cal_nav.protocols.units import GAUSS
 from imu_cal_nav.recordings.logs import autopilot
 from imu_cal_nav.recordings.logs.autopilot import Fields, forward_left_up
 
@@ -58,7 +59,7 @@ def gnss(data: Fields) -> dict[str, Any]:
     else:  # older versions count in 1e-7 degrees and millimetres
         lat, lon = data["lat"] / 1e7, data["lon"] / 1e7
         ellipsoidal, above_sea = data.get("alt_ellipsoid", data["alt"]) / 1e3, data["alt"] / 1e3
-    flat = data["fix_type"] == autopilot.TWO_DIMENSIONAL
+    flat = data["fix_type"] == TWO_DIMENSIONAL
     alt = np.where(flat, np.nan, ellipsoidal if ellipsoidal.any() else above_sea)
     std = stated(np.column_stack([data["eph"], data["eph"], data["epv"]]))
     enu = np.column_stack([data["vel_e_m_s"], data["vel_n_m_s"], -data["vel_d_m_s"]]).astype(float)

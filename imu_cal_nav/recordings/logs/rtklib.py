@@ -10,6 +10,7 @@ from imu_cal_nav.core.arrays import stated
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Stamps, VelocitySeries
 from imu_cal_nav.geometry.wgs84 import ecef_to_geodetic, rot_ne
+from imu_cal_nav.protocols.gnss import GPS_EPOCH_NS, WEEK_S, gps_lead_s
 from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.layout import COMMENT, SPACE, Layout, split
 from imu_cal_nav.recordings.tables.table import NO_STAMP, TimeColumn
@@ -19,13 +20,8 @@ _HEADER = re.compile(r"^% *(GPST|UTC|JST)\b.*(?:latitude\(|x-ecef|e-baseline).*"
 _ROW = re.compile(
     r"^(?:\d{4}/\d\d/\d\d \d\d:\d\d:|\d{4} +)[\d.]+(?:\s+-?[\d.]+){13,}", re.MULTILINE
 )
-_GPS_EPOCH_S = 315_964_800
-_WEEK_S = 604_800
-# Unix times at which GPS time came to lead UTC by 14, 15, 16, 17 and 18 s.
-_LEAPS_S = np.array([1136073600, 1230768000, 1341100800, 1435708800, 1483228800])
-_LEAD_BEFORE_S = 13
-# NavSatStatus by Q: none, fixed, float, SBAS, DGPS, single, PPP, dead reckoning.
 _FLOAT = 2
+# NavSatStatus by Q: none, fixed, float, SBAS, DGPS, single, PPP, dead reckoning.
 _STATUS = np.array([-1, 2, 2, 1, 1, 0, 1, -1], np.int8)
 
 
@@ -46,7 +42,7 @@ def read_rtklib(path: Path, start: str, request: Request) -> Source:
     stamp_ns, values = _rows(path, start, request)
     scale = header[1] if header else "GPST"
     if scale == "GPST":
-        lead = _LEAD_BEFORE_S + np.searchsorted(_LEAPS_S, stamp_ns // NS_PER_S - 18, side="right")
+        lead = np.array([gps_lead_s(time_ns) for time_ns in stamp_ns.tolist()], np.int64)
         stamp_ns = stamp_ns - lead * NS_PER_S
         request.note(
             f"{path}: GPS time is turned into Unix time (UTC), which is {lead[0]} s behind"
@@ -79,7 +75,7 @@ def _rows(path: Path, start: str, request: Request) -> tuple[Stamps, Floats]:
     values, parts = (np.concatenate(arrays) for arrays in zip(*blocks, strict=True))
     known = (parts != NO_STAMP).all(axis=1)
     if by_week:
-        parts[:, 0] = parts[:, 0] * _WEEK_S + _GPS_EPOCH_S * NS_PER_S
+        parts[:, 0] = parts[:, 0] * WEEK_S + GPS_EPOCH_NS
     return parts.sum(axis=1)[known], values[known]
 
 
