@@ -4,7 +4,7 @@ import argparse
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = "imu-cal-nav bias imu.csv --profile imu.yaml -o unbiased.csv --estimates bias.csv"
 
-_UNUSED_AIDS = ("fix", "velocity", "heading", "magnetic", "pressure")
 _AXES = ("gx", "gy", "gz", "ax", "ay", "az")
 
 
@@ -47,13 +46,13 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.calibration.correction import Correction
     from imu_cal_nav.noise.bias.filter import BiasFilter
     from imu_cal_nav.recordings.reader import open_recording
+    from imu_cal_nav.recordings.topics import with_one_aid
 
     check_outputs(
         [args.output, args.estimates], [*args.recording, args.profile, args.params], bags=True
     )
     settings, profile = _inputs(args)
-    unused: dict[str, Any] = {f"{aid}_topic": NO_TOPIC for aid in _UNUSED_AIDS}
-    raw = open_recording(args.recording, replace(read_options(args), **unused))
+    raw = open_recording(args.recording, with_one_aid(read_options(args), "wheel"))
     correction = Correction(profile)
     corrected = replace(raw, imu_chunks=lambda: map(correction.apply, raw.imu_chunks()))
     recording = corrected if profile and profile.calibration else raw

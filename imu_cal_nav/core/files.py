@@ -49,6 +49,14 @@ def write_text(target: str | Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def make_folder(folder: str | Path) -> None:
+    """Make a folder and those above it, unless it exists."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+
+
 def check_outputs(outputs: Sequence[_Name], inputs: Sequence[_Name], bags: bool = False) -> None:
     """Refuse, before long work, outputs that cannot be written or would replace what is named too.
 

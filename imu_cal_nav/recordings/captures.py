@@ -28,7 +28,7 @@ def read_lines(
     from imu_cal_nav.protocols.decoder import Decoder
     from imu_cal_nav.protocols.settings import DeviceSettings
 
-    for columns in (request.options.columns or "").split(";"):
+    for columns in request.column_lists or [""]:
         try:
             decoder = Decoder(DeviceSettings(protocol="text", columns=columns or None))
         except InputError:

@@ -43,7 +43,7 @@ def read_sources(path: Path, request: Request) -> list[Source]:
     if path.is_dir():
         return _read_folder(path, request)
     path = rereadable(path)
-    start = next(text.byte_blocks(path, []), b"")[:_START_BYTES]
+    start = _start(path)
     if start.startswith(_ZIP_MAGIC) and path.suffix.lower() != ".npz":
         return _read_folder(unzipped(path), request)
     source = _read_file(path, start, request)
@@ -60,7 +60,11 @@ def table_or_source(path: Path, request: Request) -> Source | TextTable:
     if path.is_dir():
         return read_bag(path, request)
     path = rereadable(path)
-    return _read_file(path, next(text.byte_blocks(path, []), b"")[:_START_BYTES], request)
+    return _read_file(path, _start(path), request)
+
+
+def _start(path: Path) -> bytes:
+    return next(text.byte_blocks(path, []), b"")[:_START_BYTES]
 
 
 def _read_file(path: Path, start: bytes, request: Request) -> Source | TextTable:
@@ -111,7 +115,7 @@ def _read_text(path: Path, request: Request) -> Source | TextTable:
 
 def _columns_fit(path: Path, request: Request) -> bool:
     """Tell whether --columns names the file's cells as they stand, labels and all."""
-    lists = request.options.columns.split(";") if request.options.columns else []
+    lists = request.column_lists
     try:
         return bool(lists) and TextTable(path, request).width in [n.count(",") + 1 for n in lists]
     except InputError:

@@ -3,7 +3,7 @@
 import re
 import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from imu_cal_nav.core.errors import InputError
@@ -13,15 +13,13 @@ from imu_cal_nav.core.samples import (
     concatenate,
 )
 from imu_cal_nav.recordings.assembly import assemble, runs
-from imu_cal_nav.recordings.channels import declared_topics
 from imu_cal_nav.recordings.dialects.magneto import FieldRequest, as_written
 from imu_cal_nav.recordings.formats import rereadable
-from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
+from imu_cal_nav.recordings.options import ReadOptions
 from imu_cal_nav.recordings.reader import open_sources
 from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.clock import NoTimeError
-
-_TOPICS_READ = ("imu_topic", "temperature_topic", "magnetic_topic")
+from imu_cal_nav.recordings.topics import with_one_aid
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +42,10 @@ def open_magnetic(
     and the files may be of several runs.
     """
     files = [rereadable(Path(path)) for path in paths]
-    topics = (item.name for item in fields(options) if item.name.endswith("_topic"))
-    changes: dict = {name: NO_TOPIC for name in topics if name not in _TOPICS_READ}
-    others = (topic.option for topic in declared_topics() if topic.option != "magnetic")
-    changes["topics"] = tuple((option, NO_TOPIC) for option in others)
+    options = with_one_aid(options, "magnetic")
     if options.columns:
-        changes["columns"] = re.sub("[^,;]+", lambda name: as_written(name[0]), options.columns)
-    options = replace(options, **changes)
+        columns = re.sub("[^,;]+", lambda name: as_written(name[0]), options.columns)
+        options = replace(options, columns=columns)
     one_file = len(files) == 1 and files[0].is_file() and not zipfile.is_zipfile(files[0])
     request = FieldRequest(options, one_file=one_file)
     try:

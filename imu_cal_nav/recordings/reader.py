@@ -61,8 +61,8 @@ def open_sources(paths: Paths, request: Request) -> list[Source]:
     if not listed:
         raise InputError("no recording was given")
     sources = [source for path in listed for source in read_sources(path, request)]
-    for text in (request.options.columns or "").split(";"):
-        if text and text not in request.used_columns:
+    for text in request.column_lists:
+        if text not in request.used_columns:
             raise InputError(
                 f"--columns {text}: no table of that kind has {text.count(',') + 1} columns; "
                 "name every column, with _ for those to skip"

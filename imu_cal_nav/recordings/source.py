@@ -31,6 +31,11 @@ class Request:
     notes: list[str] = field(default_factory=list)
     used_columns: list[str] = field(default_factory=list)  # the --columns lists that found a table
 
+    @property
+    def column_lists(self) -> list[str]:
+        """Each list of names that --columns gave."""
+        return [names for names in (self.options.columns or "").split(";") if names]
+
     def note(self, text: str) -> None:
         """Keep a remark once, however often the file is streamed."""
         if text not in self.notes:

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 from imu_cal_nav.core.channels import Topic
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.recordings.channels import channels_of
-from imu_cal_nav.recordings.options import NO_TOPIC
+from imu_cal_nav.recordings.channels import channels_of, declared_topics
+from imu_cal_nav.recordings.options import NO_TOPIC, ReadOptions
 from imu_cal_nav.recordings.source import Request
 
 # Commands, and what a filter or simulator concluded, are no measurements.
@@ -38,6 +40,14 @@ def topic_of(sensor: str) -> Topic:
     """Return the declaration for the word in a --…-topic option."""
     own = {topic.option: topic for topic in (_IMU, _TEMPERATURE)}
     return own.get(sensor) or channels_of(sensor)[0].topic
+
+
+def with_one_aid(options: ReadOptions, wanted: str) -> ReadOptions:
+    """Return the options with every aid left out but the one of this --…-topic option."""
+    others = [topic.option for topic in declared_topics() if topic.option != wanted]
+    # Some aids have a field of their own, which goes before `topics`.
+    own: dict[str, Any] = {f"{o}_topic": NO_TOPIC for o in others if hasattr(options, f"{o}_topic")}
+    return replace(options, **own, topics=tuple((option, NO_TOPIC) for option in others))
 
 
 def choose_topic(

@@ -10,6 +10,7 @@ import numpy as np
 from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.channels import on_common_stamps
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.files import make_folder
 from imu_cal_nav.core.samples import (
     POSE_COLUMNS,
     FixSeries,
@@ -139,10 +140,7 @@ def write_gnss(path: str | Path, fixes: FixSeries, velocity: VelocitySeries | No
 
 def write_tables(folder: str | Path, recording: Recording) -> list[Path]:
     """Write imu.csv, gnss.csv and a table for each other aid into a folder, and list them."""
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+    make_folder(folder)
     written = [Path(folder, "imu.csv")]
     write_imu(written[0], recording.imu_chunks())
     if recording.second_imu_chunks:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import write_text
+from imu_cal_nav.core.files import make_folder, write_text
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import SeriesT
 from imu_cal_nav.core.yaml_io import dump_yaml
@@ -28,10 +28,7 @@ def export(simulation: Simulation, folder: Path, file_format: str) -> list[Path]
     earlier = [folder / name for name in _NAMES if (folder / name).exists()]
     if earlier and folder / _MARK not in earlier:
         raise InputError(f"{earlier[0]}: this is not from a simulation; choose another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+    make_folder(folder)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
         _write(simulation, Path(scratch), file_format)
         for path in reversed(earlier):

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.errors import require
-from imu_cal_nav.recordings.bags.layouts import typestore
+from imu_cal_nav.recordings.bags.layouts import deserialised, new_typestore, typesys
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
 
 # The fields in their order on the wire. rosbags has no definition, and older bags hold none.
@@ -32,27 +31,21 @@ _TYPE = "gps_msgs/msg/GPSFix"
 
 
 @functools.cache
-def _deserialiser(encoding: str) -> Any:
-    store, typesys = typestore(encoding), require("rosbags.typesys", "Reading a bag")
+def _store(encoding: str) -> Any:
+    store = new_typestore(encoding)
     for name, lines in (("gps_msgs/msg/GPSStatus", _STATUS), (_TYPE, _FIX)):
-        store.register(typesys.get_types_from_msg("\n".join(lines), name))
-    return store.deserialize_ros1 if encoding == "ros1" else store.deserialize_cdr
+        store.register(typesys().get_types_from_msg("\n".join(lines), name))
+    return store
 
 
 class DecodedGpsFixes:
     """As `layouts.Decoded`: the messages of a batch that are sound."""
 
     def __init__(self, batch: Batch, topic: Topic) -> None:
-        deserialise = _deserialiser(topic.encoding)
-        malformed = require("rosbags.serde", "Reading a bag").SerdeError
-        self._messages, rows = [], []
-        for row, data in enumerate(batch.messages()):
-            try:
-                self._messages.append(deserialise(data, _TYPE))
-            except malformed:
-                continue
-            rows.append(row)
-        self.arrival_ns = batch.arrival_ns[rows]
+        store, topic = _store(topic.encoding), topic._replace(msgtype=_TYPE)
+        messages = [deserialised(store, topic, data) for data in batch.messages()]
+        self._messages = [message for message in messages if message is not None]
+        self.arrival_ns = batch.arrival_ns[[message is not None for message in messages]]
 
     def has(self, path: str) -> bool:
         """Tell whether the type has that field."""

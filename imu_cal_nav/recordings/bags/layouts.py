@@ -12,7 +12,7 @@ import numpy as np
 
 from imu_cal_nav.core.channels import split_element
 from imu_cal_nav.core.errors import require
-from imu_cal_nav.core.samples import Stamps
+from imu_cal_nav.core.samples import NS_PER_S, Stamps
 from imu_cal_nav.recordings.bags.storage import Batch, Bytes, Topic, rows_at
 
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
@@ -29,15 +29,33 @@ class _Field(NamedTuple):
     items: int
 
 
+def typesys() -> Any:
+    """Return the part of rosbags that knows message definitions. It is slow to load."""
+    return require("rosbags.typesys", "Reading or writing a bag")
+
+
+def new_typestore(encoding: str) -> Any:
+    """Return the standard message definitions for cdr or ros1, for a bag to add its own to."""
+    stores = typesys().Stores
+    return typesys().get_typestore(stores.ROS1_NOETIC if encoding == "ros1" else stores.ROS2_HUMBLE)
+
+
+def deserialised(store: Any, topic: Topic, data: bytes) -> Any:
+    """Return one whole message as an object, or None if it is malformed."""
+    read = store.deserialize_ros1 if topic.encoding == "ros1" else store.deserialize_cdr
+    try:
+        return read(data, topic.msgtype)
+    except Exception:  # the library raises anything on broken bytes
+        return None
+
+
 @functools.cache
 def typestore(encoding: str) -> Any:
-    """Return the standard message definitions for cdr or ros1."""
-    typesys = require("rosbags.typesys", "Reading or writing a bag")
-    stores = typesys.Stores
-    store = typesys.get_typestore(stores.ROS1_NOETIC if encoding == "ros1" else stores.ROS2_HUMBLE)
+    """Return the standard definitions with that of /tf, shared by all bags."""
+    store = new_typestore(encoding)
     if TRANSFORMS not in store.fielddefs:
         definition = "geometry_msgs/TransformStamped[] transforms"
-        store.register(typesys.get_types_from_msg(definition, TRANSFORMS))
+        store.register(typesys().get_types_from_msg(definition, TRANSFORMS))
     return store
 
 
@@ -154,6 +172,12 @@ def _layout_of(message: bytes, topic: Topic) -> tuple[dict[str, _Field], list[st
     fields, strings, size = _layout(topic, order, widest, length_at)
     padding = len(message) - size  # transports pad the end of CDR
     return (fields, strings) if 0 <= padding < widest else ({}, [])
+
+
+def header(stamp_ns: Stamps, frame_id: str) -> dict[str, Any]:
+    """Return the fields of the messages' headers, for `encode`."""
+    sec, nanosec = np.divmod(stamp_ns, NS_PER_S)
+    return {"header.stamp.sec": sec, "header.stamp.nanosec": nanosec, "header.frame_id": frame_id}
 
 
 def components(path: str, values: Any, axes: str = "xyz") -> dict[str, Any]:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.samples import NS_PER_S, Series, Stamps
+from imu_cal_nav.core.samples import Series, Stamps
 from imu_cal_nav.protocols.sizes import PRESSURE
-from imu_cal_nav.recordings.bags.layouts import components, encode
+from imu_cal_nav.recordings.bags.layouts import components, encode, header
 from imu_cal_nav.recordings.bags.px4_layouts import layouts
 from imu_cal_nav.recordings.bags.storage import Batch, Topic, rows_at
 from imu_cal_nav.recordings.channels import channels_of
@@ -99,11 +99,7 @@ class Px4Converter:
         order, batches = np.argsort(stamp_ns), {}
         for topic, (series, fields) in zip(self._topics, parts, strict=True):
             if len(series):
-                sec, nanosec = np.divmod(series.stamp_ns, NS_PER_S)
-                stamp = {"header.stamp.sec": sec, "header.stamp.nanosec": nanosec}
-                rows = encode(
-                    topic.msgtype, len(series), {"header.frame_id": _FRAME} | stamp | fields
-                )
+                rows = encode(topic.msgtype, len(series), header(series.stamp_ns, _FRAME) | fields)
                 own = order[np.searchsorted(stamp_ns, series.stamp_ns, sorter=order)]
                 sizes = np.full(len(rows), rows.shape[1])
                 batches[topic] = Batch(rows.ravel(), sizes, arrival_ns[own])

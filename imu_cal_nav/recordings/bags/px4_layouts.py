@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.errors import require
+from imu_cal_nav.recordings.bags.layouts import typesys
 
 Field = tuple[str, str]  # a name and its numpy type
 _ENCAPSULATION = 4  # bytes before the first field, from which CDR aligns
@@ -47,10 +47,9 @@ def layouts(msgtype: str, definition: str) -> list[np.dtype]:
 
 def _defined_fields(msgtype: str, definition: str) -> list[Field]:
     """Return nothing unless the definition is of numbers alone, as PX4's are."""
-    typesys = require("rosbags.typesys", "Reading a bag")
     try:
-        _, nodes = typesys.get_types_from_msg(definition, msgtype)[msgtype]
-    except typesys.TypesysError:
+        _, nodes = typesys().get_types_from_msg(definition, msgtype)[msgtype]
+    except typesys().TypesysError:
         return []
     fields = []
     for name, (node, details) in nodes:

@@ -10,12 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from imu_cal_nav.core.errors import require
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import ImuSeries, StaticTransform, concatenate
 from imu_cal_nav.recordings.bags import mavros
 from imu_cal_nav.recordings.bags.files import open_storages
-from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, typestore
+from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, deserialised, typestore
 from imu_cal_nav.recordings.bags.messages import Messages, series_of, types_of
 from imu_cal_nav.recordings.bags.storage import Batch, Topic, uncompressed
 from imu_cal_nav.recordings.channels import declared_topics
@@ -200,13 +199,8 @@ class _Bag:
         return series_of(sensor, messages)
 
     def _transforms(self, topic: Topic, batch: Batch) -> Iterator[StaticTransform]:
-        store = typestore(topic.encoding)
-        deserialize = store.deserialize_ros1 if topic.encoding == "ros1" else store.deserialize_cdr
-        malformed = require("rosbags.serde", "Reading a bag").SerdeError
         for data in dict.fromkeys(batch.messages()):
-            try:
-                message = deserialize(data, TRANSFORMS)
-            except malformed:
+            if (message := deserialised(typestore(topic.encoding), topic, data)) is None:
                 self._note(topic, f"messages that are no valid {TRANSFORMS} are left out")
                 continue
             for item in message.transforms:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from imu_cal_nav.core.errors import require
+from imu_cal_nav.recordings.bags.layouts import deserialised, new_typestore, typesys
 from imu_cal_nav.recordings.bags.messages import FIX, IMU, TEMPERATURE
 from imu_cal_nav.recordings.bags.storage import Batch, Topic
 
@@ -20,16 +20,12 @@ def unwrapper(topic: Topic, definition: str) -> "Unwrapper | None":
     """Return a converter if the topic's type holds an Imu, at any depth or in an array."""
     if topic.encoding not in ("cdr", "ros1") or not _USES_IMU.search(definition):
         return None
-    typesys = require("rosbags.typesys", "Reading a bag")
-    stores = typesys.Stores
-    store = typesys.get_typestore(
-        stores.ROS1_NOETIC if topic.encoding == "ros1" else stores.ROS2_HUMBLE
-    )
+    store = new_typestore(topic.encoding)
     try:
-        types = typesys.get_types_from_msg(definition, topic.msgtype)
+        types = typesys().get_types_from_msg(definition, topic.msgtype)
         store.register({name: types[name] for name in types.keys() - store.fielddefs.keys()})
         paths = _sensor_paths(store.fielddefs, topic.msgtype)
-    except (typesys.TypesysError, KeyError, SyntaxError):
+    except (typesys().TypesysError, KeyError, SyntaxError):
         return None
     return Unwrapper(topic, store, paths) if IMU in paths.values() else None
 
@@ -58,13 +54,12 @@ class Unwrapper:
     """A field has its topic's name, or TOPIC.FIELD if the message has several of its type."""
 
     def __init__(self, topic: Topic, store: Any, paths: dict[FieldPath, str]) -> None:
-        self._msgtype, self._paths = topic.msgtype, {}
+        self._topic, self._store, self._paths = topic, store, {}
         kinds = list(paths.values())
         for path, kind in paths.items():
             name = topic.name if kinds.count(kind) == 1 else ".".join([topic.name, *path])
             self._paths[Topic(name, kind, topic.encoding)] = path
         self.offered: Sequence[Topic] = list(self._paths)
-        self._deserialize = getattr(store, f"deserialize_{topic.encoding}")
         self._serialize = getattr(store, f"serialize_{topic.encoding}")
 
     def convert(self, batch: Batch) -> tuple[dict[Topic, Batch], int]:
@@ -72,9 +67,7 @@ class Unwrapper:
         found: dict[Topic, list[tuple[bytes, int]]] = {topic: [] for topic in self.offered}
         unread = 0
         for data, arrival_ns in zip(batch.messages(), batch.arrival_ns.tolist(), strict=True):
-            try:
-                message = self._deserialize(data, self._msgtype)
-            except Exception:  # the library raises anything on broken bytes
+            if (message := deserialised(self._store, self._topic, data)) is None:
                 unread += 1
                 continue
             for topic, rows in found.items():

@@ -20,7 +20,7 @@ from imu_cal_nav.core.samples import (
     concatenate,
 )
 from imu_cal_nav.recordings.bags import messages as types
-from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, components, encode, typestore
+from imu_cal_nav.recordings.bags.layouts import TRANSFORMS, components, encode, header, typestore
 from imu_cal_nav.recordings.channels import channels_of, declared_topics, device_suffixes
 from imu_cal_nav.recordings.poses import LocalPoses
 
@@ -124,10 +124,7 @@ def write_trajectory_bag(path: Path, chunks: Iterable[Trajectory]) -> None:
                 "pose.covariance": _diagonal(
                     np.hstack([std["position"], np.radians(std["angle"])])
                 ),
-                **components(
-                    "twist.twist.linear",
-                    world_to_body.apply(chunk.select("vel_e", "vel_n", "vel_u")),
-                ),
+                **components("twist.twist.linear", velocity_b),
                 "twist.covariance": twist_covariance.reshape(-1, 36),
             }
             place = np.column_stack([chunk.select("lat", "lon", "alt"), np.zeros(len(chunk))])
@@ -155,10 +152,7 @@ class _Bag:
                 raise InputError(
                     f"{self._place}: a bag holds times from 0 to 2³¹ s only; write CSV"
                 )
-            sec, nanosec = np.divmod(series.stamp_ns, NS_PER_S)
-            header = {"stamp.sec": sec, "stamp.nanosec": nanosec}
-            values = {f"header.{name}": value for name, value in header.items()} | fields
-            values["header.frame_id"] = series.frame_id or frame_id
+            values = fields | header(series.stamp_ns, series.frame_id or frame_id)
             connection = self._connection(topic, msgtype)
             rows = encode(msgtype, len(series), values)
             arrivals = _arrivals(series).tolist()

@@ -16,7 +16,7 @@ from imu_cal_nav.recordings.dialects.rewriting import comma_layout, lines_of, re
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.tables import dates
 from imu_cal_nav.recordings.tables.layout import COMMENT, is_value, split
-from imu_cal_nav.recordings.tables.names import recognise
+from imu_cal_nav.recordings.tables.names import roles_of
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
 _STAMP = re.compile(r'\s*"?\[?(\d\d:\d\d:\d\d[.,:]\d{3})(?:\]|\s*-?>)\s?')
@@ -57,7 +57,7 @@ def _is_stamped(lines: list[str]) -> bool:
 
 def _roles(names: list[str]) -> set[str]:
     names = next((renamed(names, dialect)[0] for dialect in dialects_of(names)), names)
-    return {column.role for column in map(recognise, names) if column}
+    return roles_of(names)
 
 
 def _labels(lines: list[str]) -> list[str]:
@@ -92,8 +92,8 @@ def _rows(path: Path, names: list[str], times: list[str], request: Request) -> I
 def _with_stamps(table: TextTable, times: list[str], request: Request) -> TextTable:
     """Put a time before each row; `times` has one for each of the table's lines."""
     layout, names = table.layout, table.names
-    for text in (request.options.columns or "").split(";"):
-        if text and text.count(",") + 1 == table.width:
+    for text in request.column_lists:
+        if text.count(",") + 1 == table.width:
             names = text.split(",")
             request.used_columns.append(text)
             break

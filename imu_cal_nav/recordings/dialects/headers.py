@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from imu_cal_nav.recordings.tables import numbers
-from imu_cal_nav.recordings.tables.names import recognise
+from imu_cal_nav.recordings.tables.names import recognise, roles_of
+from imu_cal_nav.recordings.tables.table import as_numbers
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
 TIME_ROLES = {"t", "stamp", "seconds", "counted_time"}
@@ -36,7 +37,7 @@ class Dialect:
 
 def _steps_in_microseconds(table: TextTable) -> bool:
     cells = table.sample(_matching("SampleTimeFine", table.names or [])[0])
-    steps = np.diff([numbers.value(cell, numbers.POINT) for cell in cells])
+    steps = np.diff(as_numbers(cells))
     return len(steps) > 0 and bool(np.median(steps) > _DOT_STEP)
 
 
@@ -136,8 +137,7 @@ def _matching(name: str, names: list[str]) -> list[int]:
 
 def names_time_and_sensor(start: str) -> bool:
     """Tell a table that needs no decoder, though it may keep the raw sentences in a column."""
-    names = re.split("[,;\t]", start.lstrip().partition("\n")[0])
-    roles = {column.role for column in map(recognise, names) if column}
+    roles = roles_of(re.split("[,;\t]", start.lstrip().partition("\n")[0]))
     return bool(roles & TIME_ROLES) and ({"gx", "ax"} <= roles or {"lat", "lon"} <= roles)
 
 

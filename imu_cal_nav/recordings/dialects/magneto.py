@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.source import Request
-from imu_cal_nav.recordings.tables.names import recognise
+from imu_cal_nav.recordings.tables.names import recognise, roles_of
 from imu_cal_nav.recordings.tables.text_table import TextTable
 
 _HEADERLESS = {3: ["x", "y", "z"], 4: ["t", "x", "y", "z"]}
@@ -23,12 +23,10 @@ def name_field(table: TextTable, alone: bool) -> None:
     names = table.names or (_HEADERLESS.get(table.width) if alone else None)
     if names is None:
         return
-    found = [recognise(name) for name in names]
-    roles = {column.role for column in found if column}
-    if alone and not roles & {"mx", "ax", "gx"}:
+    if alone and not roles_of(names) & {"mx", "ax", "gx"}:
         names = [
             f"m{column.role}" if column and column.role in ("x", "y", "z") else name
-            for name, column in zip(names, found, strict=True)
+            for name, column in zip(names, map(recognise, names), strict=True)
         ]
     table.names = [as_written(name) for name in names]
 

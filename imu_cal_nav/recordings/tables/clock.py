@@ -8,10 +8,10 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.recordings import units
-from imu_cal_nav.recordings.tables import dates, numbers
+from imu_cal_nav.recordings.tables import dates
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.stamps import Clock
-from imu_cal_nav.recordings.tables.table import SAMPLE_CELLS, TimeColumn
+from imu_cal_nav.recordings.tables.table import SAMPLE_CELLS, TimeColumn, as_numbers, rises_mostly
 
 # The longest step that a sensor is expected to take. Units lie a factor of 1000 apart, so one
 # of them always puts the step between this and a thousandth of it.
@@ -82,7 +82,7 @@ def find_clock(columns: Columns, group: str, sensor: str) -> Clock:
         raise NoTimeError(f"{problem}; {remedy} with --columns")
     if not request.options.rate:
         request.note(f"{table.place}: the rows are timed by the {rate:g} Hz that the file states")
-    if table.counter is not None and _rises_mostly(_times(columns, table.counter)):
+    if table.counter is not None and rises_mostly(_times(columns, table.counter)):
         return Clock((TimeColumn(table.counter, 0),), rate, counts_samples=True)
     return Clock(rate=rate)
 
@@ -99,11 +99,7 @@ def _times(columns: Columns, index: int, count: int = _ROWS_COMPARED) -> Floats:
             dates.nanoseconds(cell, "dmy") or dates.nanoseconds(cell, "mdy") for cell in cells
         ]
         return np.array(stamps, float) / NS_PER_S
-    return np.array([numbers.value(cell, numbers.POINT) for cell in cells])
-
-
-def _rises_mostly(times: Floats) -> bool:
-    return len(times) > 1 and bool(np.mean(np.diff(times) > 0) > 1 - _RARELY)
+    return as_numbers(cells)
 
 
 def _fraction(columns: Columns, index: int) -> TimeColumn | None:
@@ -146,7 +142,7 @@ def _steadiest_first(columns: Columns, candidates: list[int]) -> list[int]:
         for index in candidates[1:]:
             times = _times(columns, index)
             is_count = not columns.unit(index) and _typical_step(times) == 1
-            if _rises_mostly(times) and _uneven_share(times) < _RARELY and not is_count:
+            if rises_mostly(times) and _uneven_share(times) < _RARELY and not is_count:
                 return [index, *(other for other in candidates if other != index)]
     return candidates
 
@@ -203,7 +199,7 @@ def _power(columns: Columns, index: int, sensor: str, rate: float | None) -> int
     """Return the power of ten from the column's unit to nanoseconds; None if --rate overrules."""
     table, request, name = columns.table, columns.request, columns.name(index)
     cells = table.sample(index)
-    times = np.array([numbers.value(cell, numbers.POINT) for cell in cells])
+    times = as_numbers(cells)
     times = times[np.isfinite(times)]
     step = _typical_step(times)
     falling = np.count_nonzero(np.diff(times) < 0) / max(len(times) - 1, 1)

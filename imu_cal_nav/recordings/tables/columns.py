@@ -4,22 +4,20 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.recordings import units
 from imu_cal_nav.recordings.options import NO_TOPIC, UNIT_CHOICES
 from imu_cal_nav.recordings.source import Request
 from imu_cal_nav.recordings.tables import numbers
-from imu_cal_nav.recordings.tables.names import Column, recognise
-from imu_cal_nav.recordings.tables.table import Table
+from imu_cal_nav.recordings.tables.names import Column, recognise, roles_of
+from imu_cal_nav.recordings.tables.table import Table, as_numbers, rises_mostly
 from imu_cal_nav.recordings.topics import choose_topic
 
 _SKIP = ("", "_", "-", "skip")
 # For tables of one sensor whose columns are just x, y and z.
 _SENSOR_IN_FILE_NAME = {"gyro": "gyr", "accel": "acc", "magnetic": "mag"}
 _IMU_ROLES = {"gx", "gy", "gz", "ax", "ay", "az", "x", "y", "z"}
+_SENSOR_ROLES = _IMU_ROLES | {"lat", "wheel_speed", "heading_enu", "mx", "pressure"}
 
 
 class Columns:
@@ -141,10 +139,6 @@ class Columns:
             )
         return factor
 
-    def head(self, index: int) -> Floats:
-        """Return the first numbers of a column."""
-        return np.array([numbers.value(cell, numbers.POINT) for cell in self.table.sample(index)])
-
     def _known(self, index: int) -> Column:
         column = self._columns[index]
         assert column is not None
@@ -164,27 +158,21 @@ class Columns:
 
     def _chosen_names(self) -> list[str]:
         table, request = self.table, self.request
-        own = {column.role for name in table.names or () if (column := recognise(name))}
-        lists = request.options.columns.split(";") if request.options.columns else []
+        own = roles_of(table.names)
+        lists = request.column_lists
         # A list that has served one table comes last, so that the next list serves the next.
         for text in sorted(lists, key=lambda text: text in request.used_columns):
             names = [name.strip() for name in text.split(",")]
             roles = _roles(names)
             same_kind = bool(own & _IMU_ROLES) == bool(roles & _IMU_ROLES)
-            holds_sensor = own & {
-                *_IMU_ROLES,
-                "lat",
-                "wheel_speed",
-                "heading_enu",
-                "mx",
-                "pressure",
-            }
-            if len(names) == table.width and (same_kind or not holds_sensor):
+            if len(names) == table.width and (same_kind or not own & _SENSOR_ROLES):
                 request.used_columns.append(text)
                 return self._with_header_units(names)
         if table.names is not None:
             return table.names
-        if table.width == 4 and self._sensor_by_file_name() and _rises(table.sample(0)):
+        times = as_numbers(table.sample(0))
+        is_timed = len(times) > 2 and rises_mostly(times)
+        if table.width == 4 and self._sensor_by_file_name() and is_timed:
             request.note(f"{table.place}: no header; the columns are taken as t,x,y,z")
             return ["t", "x", "y", "z"]
         given = f"--columns names {lists[0].count(',') + 1}, but " if lists else "no header, and "
@@ -236,8 +224,3 @@ def _roles(names: list[str]) -> set[str]:
                 raise InputError(f"--columns: {name} is named twice")
             roles.add(column.role)
     return roles
-
-
-def _rises(cells: list[str]) -> bool:
-    times = np.array([numbers.value(cell, numbers.POINT) for cell in cells])
-    return len(times) > 2 and bool(np.mean(np.diff(times) > 0) > 0.9)

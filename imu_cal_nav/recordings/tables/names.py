@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from imu_cal_nav.recordings import units
@@ -144,6 +145,11 @@ def recognise(name: str, with_aids: bool = False) -> Column | None:
                 group = _group(text, prefix) + ("" if is_unit or not suffix else f" {suffix}")
                 return Column(role, quantity, unit or (suffix if is_unit else ""), group.strip())
     return None
+
+
+def roles_of(names: Iterable[str] | None) -> set[str]:
+    """Return the roles of those names that are recognised."""
+    return {column.role for column in map(recognise, names or ()) if column}
 
 
 def _group(text: str, prefix: str) -> str:

@@ -11,7 +11,7 @@ from imu_cal_nav.recordings.tables.aids import table_aids, table_temperature
 from imu_cal_nav.recordings.tables.clock import find_clock
 from imu_cal_nav.recordings.tables.columns import Columns
 from imu_cal_nav.recordings.tables.imu import imu_streams, timed_rows
-from imu_cal_nav.recordings.tables.names import recognise
+from imu_cal_nav.recordings.tables.names import roles_of
 from imu_cal_nav.recordings.tables.table import NO_STAMP, Table
 
 _NAMES_SHOWN = 12
@@ -42,7 +42,7 @@ def read_table(table: Table, request: Request) -> Source:
 
 def is_trajectory(table: Table) -> bool:
     """Tell an estimate or a truth from a sensor's table."""
-    roles = {column.role for name in table.names or () if (column := recognise(name))}
+    roles = roles_of(table.names)
     return {"roll", "pitch", "yaw"} <= roles and not roles & {"gx", "ax"}
 
 

@@ -6,11 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from imu_cal_nav.core.samples import Floats, Stamps
+from imu_cal_nav.recordings.tables import numbers
 
 NO_STAMP = np.iinfo(np.int64).min
 MAX_STAMP = 9 * 10**18
 FAILED = np.inf  # a cell with a spreadsheet's error: unlike an empty one, its row took time
 SAMPLE_CELLS = 200
+_MOSTLY = 0.9  # of the steps
 
 
 class TimeColumn(NamedTuple):
@@ -46,3 +48,13 @@ class Table(Protocol):
 
     def blocks(self, columns: Sequence[int], times: Sequence[TimeColumn]) -> Iterator[Block]:
         """Read those columns from the first row on."""
+
+
+def as_numbers(cells: Sequence[str]) -> Floats:
+    """Convert what `Table.sample` gave. Text is NaN."""
+    return np.array([numbers.value(cell, numbers.POINT) for cell in cells])
+
+
+def rises_mostly(values: Floats) -> bool:
+    """Tell whether a column rises as a time or a count does."""
+    return len(values) > 1 and bool(np.mean(np.diff(values) > 0) > _MOSTLY)
