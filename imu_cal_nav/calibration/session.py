@@ -1,6 +1,6 @@
 """The samples of all recordings of one calibration, on one time axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from imu_cal_nav.core.arrays import Flags, runs
 from imu_cal_nav.core.errors import InputError
+from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import LARGEST_READING, Floats, ImuSeries, Recording, concatenate
 
 MAX_SAMPLES = 1_000_000
@@ -30,27 +31,25 @@ class Session:
     period: float  # s
 
 
-def read_samples(
-    recordings: Sequence[Recording], advance: Callable[[int], None]
-) -> list[ImuSeries]:
-    """Read recordings, and report each chunk's length.
+def read_samples(recordings: Sequence[Recording]) -> list[ImuSeries]:
+    """Read recordings whole.
 
     Past `MAX_SAMPLES`, as in a day-long sweep, neighbours are averaged so that memory is bounded.
     """
     parts: list[list[ImuSeries]] = []
     halvings = total = 0
-    for recording in recordings:
-        parts.append([])
-        for chunk in recording.imu_chunks():
-            advance(len(chunk))
-            kept = ImuSeries(chunk.stamp_ns, chunk.gyro, chunk.accel, chunk.temperature)
-            for _ in range(halvings):
-                kept = _halved(kept)
-            parts[-1].append(kept)
-            total += len(kept)
-            if total > MAX_SAMPLES:
-                parts = [[_halved(each) for each in chunks] for chunks in parts]
-                halvings, total = halvings + 1, total // 2
+    with Progress("reading", sum(each.imu_count_hint or 0 for each in recordings)) as progress:
+        for recording in recordings:
+            parts.append([])
+            for chunk in progress.counted(recording.imu_chunks()):
+                kept = ImuSeries(chunk.stamp_ns, chunk.gyro, chunk.accel, chunk.temperature)
+                for _ in range(halvings):
+                    kept = _halved(kept)
+                parts[-1].append(kept)
+                total += len(kept)
+                if total > MAX_SAMPLES:
+                    parts = [[_halved(each) for each in chunks] for chunks in parts]
+                    halvings, total = halvings + 1, total // 2
     return [concatenate(chunks) for chunks in parts]
 
 

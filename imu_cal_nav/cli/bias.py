@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
+from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.noise.bias.settings import BiasSettings
@@ -34,10 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--wheel-topic", metavar="TOPIC", help=f"a bag's wheel odometry, or '{NO_TOPIC}'")
     add_json_argument(parser)
     group = parser.add_argument_group("settings", "These win over --params.")
-    for name, spec in BiasSettings.specs().items():
-        default = "" if spec.default is None else f" Default: {spec.default:g}."
-        option = f"--{name.replace('_', '-')}"
-        group.add_argument(option, type=float, metavar=spec.unit, help=spec.description + default)
+    add_settings_arguments(group, BiasSettings)
     add_recording_arguments(parser, aids=False)
 
 
@@ -86,8 +84,7 @@ def _inputs(args: argparse.Namespace) -> tuple[BiasSettings, "Profile | None"]:
     settings = BiasEstimatorSettings()
     if args.params:
         settings = read_node_settings(args.params, "bias_estimator", BiasEstimatorSettings)
-    given = {name: getattr(args, name) for name in BiasSettings.specs()}
-    settings = replace(settings, **{name: v for name, v in given.items() if v is not None})
+    settings = replace(settings, **given_settings(args, BiasSettings))
     path = args.profile or settings.profile
     return settings, load_profile(path) if path else None
 

@@ -9,9 +9,9 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.cli.ros_options import add_ros_arguments
+from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.core.errors import InputError, MissingDependencyError
 from imu_cal_nav.core.files import atomic_path, check_outputs
-from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -43,21 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--report", metavar="HTML", help="also write everything as one page")
     add_json_argument(parser)
-    group = parser.add_argument_group("calibrating")
-    for name, spec in CalibrationSettings.specs().items():
-        option, is_list = f"--{name.replace('_', '-')}", spec.length is not None
-        if spec.kind is bool:
-            group.add_argument(option, action="store_true", help=spec.description)
-            continue
-        group.add_argument(
-            option,
-            type=_numbers if is_list else spec.kind,
-            choices=spec.choices or None,
-            default=spec.default,
-            metavar="A,B,…" if is_list else "NAME" if spec.choices else name.split("_")[-1].upper(),
-            help=f"{spec.description}{f' [{spec.unit}]' if spec.unit else ''}"
-            + (f": {', '.join(spec.choices)}" if spec.choices else ""),
-        )
+    add_settings_arguments(parser.add_argument_group("calibrating"), CalibrationSettings)
     add_recording_arguments(parser, aids=False)
     parser.add_argument(
         "--magnetic-topic", metavar="TOPIC", help="the MagneticField, in a bag or live (imu/mag)"
@@ -76,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.profile.file import existing_profile, update_profile
     from imu_cal_nav.profile.model import Profile
 
-    settings = CalibrationSettings(**{k: getattr(args, k) for k in CalibrationSettings.specs()})
+    settings = CalibrationSettings(**given_settings(args, CalibrationSettings))
     if args.live == bool(args.recordings):
         raise InputError("give either recordings or --live")
     is_magnetic = settings.method == "magnetometer"
@@ -87,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
     if args.live:
         from imu_cal_nav.cli.calibrate_live import record
 
-        args.recordings = [record(args)]
+        args.recordings = [record(args, settings)]
         args.imu_topic = args.temperature_topic = args.magnetic_topic = None
     try:
         result, report, found = (_magnetic if is_magnetic else _inertial)(args, settings, old)
@@ -101,13 +87,6 @@ def run(args: argparse.Namespace) -> int:
         result.notes.append("nothing was stored; give -o imu.yaml")
     _finish(args, result, report, plot)
     return 0
-
-
-def _numbers(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, text.split(",")))
-    except ValueError:
-        raise argparse.ArgumentTypeError("give numbers with commas between, as 5,25,45") from None
 
 
 def _plot_path(args: argparse.Namespace, part: str) -> Path | None:
@@ -130,9 +109,7 @@ def _read(paths: list[Any], options: ReadOptions) -> tuple[list["ImuSeries"], li
     from imu_cal_nav.recordings.reader import open_recordings
 
     recordings = open_recordings(paths, options, aids=False, one_triad=True)
-    with Progress("reading", sum(each.imu_count_hint or 0 for each in recordings)) as progress:
-        samples = read_samples(recordings, progress.advance)
-    return samples, [note for recording in recordings for note in recording.notes]
+    return read_samples(recordings), [note for recording in recordings for note in recording.notes]
 
 
 def _from_recordings(

@@ -8,22 +8,23 @@ from pathlib import Path
 from imu_cal_nav.calibration.coverage import MIN_POSES
 from imu_cal_nav.calibration.guide import MAX_POSES, Guide
 from imu_cal_nav.calibration.magnetometer.guide import MagnetometerGuide
+from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.cli.output import printable
 from imu_cal_nav.cli.ros_options import prepare_ros
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.recordings.imu_log import SUFFIX
 
 
-def record(args: argparse.Namespace) -> Path:
+def record(args: argparse.Namespace, settings: CalibrationSettings) -> Path:
     """Guide the user through the poses, and return the file that holds the samples."""
     if not MIN_POSES <= args.poses <= MAX_POSES:
         raise InputError(f"--poses must be from {MIN_POSES} to {MAX_POSES}")
-    if args.schedule or args.temperatures:
+    if settings.schedule or settings.temperatures:
         raise InputError(
             "--live guides poses by hand; for --schedule or --temperatures, record first"
         )
     profile = Path(args.output or "imu")
-    is_magnetic = args.method == "magnetometer"
+    is_magnetic = settings.method == "magnetometer"
     suffix = ".csv" if is_magnetic else SUFFIX
     default = profile.parent / f"{profile.stem}_raw_{time.strftime('%Y%m%d_%H%M%S')}{suffix}"
     path = Path(args.raw or default)
@@ -39,7 +40,7 @@ def record(args: argparse.Namespace) -> Path:
         node: GuidedNode | GuidedMagnetometerNode
         if is_magnetic:
             topics = args.magnetic_topic or "imu/mag", imu_topic
-            guide = MagnetometerGuide(args.planar)
+            guide = MagnetometerGuide(settings.planar)
             node = GuidedMagnetometerNode(process, *topics, path, guide, _say)
         else:
             topics = imu_topic, args.temperature_topic or "imu/temperature"

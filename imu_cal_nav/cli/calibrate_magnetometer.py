@@ -12,7 +12,6 @@ from imu_cal_nav.calibration.settings import CalibrationSettings
 from imu_cal_nav.cli.output import print_notes
 from imu_cal_nav.cli.recording_options import read_options
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.core.samples import NS_PER_S, ImuSeries, MagneticSeries, concatenate
 from imu_cal_nav.profile.model import Profile
 from imu_cal_nav.recordings.magnetic import MagneticRun, open_magnetic
@@ -54,8 +53,7 @@ def _end_to_end(runs: list[MagneticRun]) -> tuple[MagneticSeries, ImuSeries | No
     fields, imus, start_ns = [], [], 0
     for run in runs:
         assert run.field is not None
-        with Progress("reading", run.imu.imu_count_hint if run.imu else None) as progress:
-            samples = read_samples([run.imu], progress.advance) if run.imu else []
+        samples = read_samples([run.imu]) if run.imu else []
         stamps = np.concatenate([part.stamp_ns for part in (run.field, *samples)])
         shift = start_ns - int(stamps.min())
         fields.append(replace(run.field, stamp_ns=run.field.stamp_ns + shift))

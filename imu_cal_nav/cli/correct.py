@@ -49,9 +49,7 @@ def run(args: argparse.Namespace) -> int:
 
     def chunks(recording: "Recording") -> Iterator["ImuSeries"]:
         with Progress("correcting", recording.imu_count_hint) as progress:
-            for chunk in recording.imu_chunks():
-                yield correction.apply(chunk)
-                progress.advance(len(chunk))
+            yield from map(correction.apply, progress.counted(recording.imu_chunks()))
 
     field = correction.apply_to_field(field) if field else None
     write_imu(args.output, chunks(recording) if recording else (), field)

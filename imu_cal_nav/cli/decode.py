@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
+from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.protocols.settings import DeviceSettings
@@ -26,15 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     device = parser.add_argument_group(
         "the device", "These are the bridge node's parameters. Write --axes=-y,x,z with the = sign."
     )
-    for name, spec in DeviceSettings.specs().items():
-        choices = f" One of {', '.join(spec.choices)}." if spec.choices else ""
-        default = "" if spec.default is None else f" Default: {spec.default}."
-        device.add_argument(
-            f"--{name.replace('_', '-')}",
-            type=spec.kind,
-            metavar=spec.unit.upper() or name.rpartition("_")[2].upper(),
-            help=spec.description + choices + default,
-        )
+    add_settings_arguments(device, DeviceSettings)
 
 
 def _settings(args: argparse.Namespace) -> DeviceSettings:
@@ -43,7 +36,7 @@ def _settings(args: argparse.Namespace) -> DeviceSettings:
         from imu_cal_nav.core.params_file import read_node_parameters
 
         values = read_node_parameters(args.params, "bridge")
-    values |= {name: value for name, value in vars(args).items() if value is not None}
+    values |= given_settings(args, DeviceSettings)
     return DeviceSettings(**{name: values[name] for name in DeviceSettings.specs() & values.keys()})
 
 

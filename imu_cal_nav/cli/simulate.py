@@ -2,12 +2,11 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
+from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.cli.trial_options import add_seed_argument, bounded
 from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.settings import Spec
 from imu_cal_nav.simulation.scenarios import SCENARIOS, Scenario
 from imu_cal_nav.simulation.sensors import Sensors
 
@@ -53,21 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="add errors of scale, axes and bias, as poses, faces and warmup do by default",
     )
     add_json_argument(parser)
-    sensors = parser.add_argument_group("sensors")
-    for name, spec in Sensors.specs().items():
-        sensors.add_argument(f"--{name.replace('_', '-')}", **_option(spec))
-
-
-def _option(spec: Spec) -> dict[str, Any]:
-    if spec.kind is bool:
-        return {"action": argparse.BooleanOptionalAction, "help": spec.description}
-    if spec.choices:
-        text = f"{spec.description}: {', '.join(spec.choices)}"
-        return {"choices": spec.choices, "nargs": "+", "metavar": "NAME", "help": text}
-    unit = f", in {spec.unit}" if spec.unit else ""
-    default = "" if spec.length else f" (default: {spec.default:g})"
-    text = spec.description + unit + default
-    return {"type": spec.kind, "nargs": spec.length, "metavar": "X", "help": text}
+    add_settings_arguments(parser.add_argument_group("sensors"), Sensors)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -82,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = SCENARIOS[args.scenario]
     duration_s = float(args.duration or scenario.duration_s)
     _check_times(scenario, duration_s, args.outage)
-    given = {name: v for name in Sensors.specs() if (v := getattr(args, name)) is not None}
+    given = given_settings(args, Sensors)
     sensors = Sensors.from_mapping({"gnss_rate": 0.0} | given if scenario.on_bench else given)
     motion = scenario.motion(duration_s, args.seed, tuple(args.origin or DEFAULT_ORIGIN))  # type: ignore[arg-type]
     profile = load_profile(args.profile) if args.profile else PRESETS[args.imu]

@@ -2,6 +2,10 @@
 
 import sys
 import time
+from collections.abc import Iterable, Iterator, Sized
+from typing import TypeVar
+
+Chunk = TypeVar("Chunk", bound=Sized)
 
 _QUIET_S = 1.0  # short work shows nothing
 _REFRESH_S = 0.2
@@ -21,6 +25,12 @@ class Progress:
     def __exit__(self, *_: object) -> None:
         if self._shown:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    def counted(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
+        """Yield chunks, and count the rows of each once it has been used."""
+        for chunk in chunks:
+            yield chunk
+            self.advance(len(chunk))
 
     def advance(self, count: int = 1) -> None:
         """Count finished items."""

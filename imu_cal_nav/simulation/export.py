@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -11,7 +10,6 @@ import numpy as np
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.files import make_folder, write_text
 from imu_cal_nav.core.progress import Progress
-from imu_cal_nav.core.samples import SeriesT
 from imu_cal_nav.core.yaml_io import dump_yaml
 from imu_cal_nav.profile.file import save_profile
 from imu_cal_nav.recordings.writer import write_bag, write_tables, write_trajectory
@@ -40,18 +38,12 @@ def export(simulation: Simulation, folder: Path, file_format: str) -> list[Path]
 def _write(simulation: Simulation, folder: Path, file_format: str) -> None:
     source = simulation.recording
     with Progress("simulating", 2 * simulation.imu_count) as progress:
-
-        def counted(chunks: Iterable[SeriesT]) -> Iterator[SeriesT]:
-            for chunk in chunks:
-                yield chunk
-                progress.advance(len(chunk))
-
-        recording = replace(source, imu_chunks=lambda: counted(source.imu_chunks()))
+        recording = replace(source, imu_chunks=lambda: progress.counted(source.imu_chunks()))
         if file_format in _BAGS:
             write_bag(folder / _BAGS[file_format], recording)
         else:
             write_tables(folder, recording)
-        write_trajectory(folder / "truth.csv", counted(simulation.truth_chunks()))
+        write_trajectory(folder / "truth.csv", progress.counted(simulation.truth_chunks()))
     save_profile(folder / "true_profile.yaml", simulation.profile)
     errors = simulation.imu_errors
     bias = errors.bias(np.zeros(1))[0]

@@ -55,7 +55,7 @@ def test_json_without_a_profile_writes_nothing(cli, folder):
 def test_long_recordings_are_averaged_down_without_harm(cli, monkeypatch):
     monkeypatch.setattr("imu_cal_nav.calibration.session.MAX_SAMPLES", 5000)
     recording = open_recording("poses.csv")
-    assert len(read_samples([recording], lambda count: None)[0]) == 3500
+    assert len(read_samples([recording])[0]) == 3500
     assert cli("calibrate", "poses.csv", "-o", "imu.yaml", "--plot", "none").status == 0
     assert errors(load_profile("imu.yaml").calibration.gyro, sensor().gyro)[0] < 1.5e-3
 

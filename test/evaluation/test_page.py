@@ -26,7 +26,6 @@ def page_of(text):
     page = Page(text)
     page.heading(text)
     page.text(text)
-    page.code(text)
     page.notes([text, text])
     page.facts([(text, text)])
     page.table([text], [[text]])
@@ -38,7 +37,7 @@ def page_of(text):
 def test_text_never_becomes_markup(text):
     parsed = Parsed(page_of(text).html())
     assert parsed.tags == Parsed(page_of("plain").html()).tags
-    assert parsed.texts.count(text) == 10
+    assert parsed.texts.count(text) == 9
 
 
 def test_a_figure_is_embedded_and_its_caption_stays_text():

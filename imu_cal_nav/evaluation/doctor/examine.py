@@ -46,7 +46,7 @@ def examine(
     shaking, peak, imu_frame, oriented = Shaking(), Peak(), "", 0
     calibration = profile.calibration if profile else None
     with Progress("reading", recording.imu_count_hint) as progress:
-        for chunk in filter(len, recording.imu_chunks()):
+        for chunk in progress.counted(filter(len, recording.imu_chunks())):
             timing.add(chunk)
             if chunk.arrival_ns is not None and timing.is_stuck():
                 chunk = replace(chunk, stamp_ns=chunk.arrival_ns)
@@ -58,7 +58,6 @@ def examine(
             imu_frame = chunk.frame_id
             if chunk.quat_wxyz is not None:
                 oriented += int((np.abs(np.linalg.norm(chunk.quat_wxyz, axis=1) - 1) < 0.1).sum())
-            progress.advance(len(chunk))
     if not timing.count:
         raise InputError(f"{recording.name}: there are no IMU samples")
     fix_frame = recording.fixes.frame_id if recording.fixes else ""

@@ -87,8 +87,7 @@ def write_report(path: str | Path, result: Result, source: str) -> None:
     page.facts(facts(result))
     page.notes(result.all_notes())
     for table in tables(result):
-        page.heading(table.title)
-        page.table(table.header, table.rows)
+        table.add_to(page)
     page.figure(figure(result), "The recording, and the residuals before and after calibration.")
     page.write(path)
 

@@ -11,7 +11,7 @@ from imu_cal_nav.evaluation.reports import figures
 from imu_cal_nav.evaluation.reports.fuse import add_filter_sections, describe_settings
 from imu_cal_nav.evaluation.reports.page import Page
 from imu_cal_nav.evaluation.reports.plots import BLUE, GREY, ORANGE, new_figure
-from imu_cal_nav.evaluation.reports.tables import ERROR_LABELS, Table, score_table, summary_tables
+from imu_cal_nav.evaluation.reports.tables import ERROR_LABELS, score_table, summary_tables
 from imu_cal_nav.evaluation.trials.evaluate import Evaluation, Pass
 from imu_cal_nav.evaluation.trials.innovations import tried
 from imu_cal_nav.evaluation.trials.outages import Outage
@@ -36,7 +36,7 @@ def write_report(path: str | Path, evaluation: Evaluation) -> None:
         "RMS, and about 0.95 of the outages end inside its 95 % ellipse."
     )
     for index, table in enumerate(summary_tables(summary)[:-1]):
-        _add_table(page, table)
+        table.add_to(page)
         if index == 0 and evaluation.passes:
             page.figure(_drift_figure(evaluation.by_duration()), "How the horizontal error grows.")
     if several:
@@ -45,17 +45,12 @@ def write_report(path: str | Path, evaluation: Evaluation) -> None:
             for item in summary["recordings"]
             for row in item["outages"]
         ]
-        _add_table(page, score_table("Each recording", "Recording, outage", rows))
+        score_table("Each recording", "Recording, outage", rows).add_to(page)
     if len(surveys) > DRAWN_RECORDINGS:
         page.text(f"The first {DRAWN_RECORDINGS} recordings are drawn below.")
     for item in surveys[:DRAWN_RECORDINGS]:
         _add_recording(page, item, [p for p in evaluation.passes if p.survey is item])
     page.write(path)
-
-
-def _add_table(page: Page, table: Table) -> None:
-    page.heading(table.title)
-    page.table(table.header, table.rows)
 
 
 def _add_recording(page: Page, item: Survey, passes: Sequence[Pass]) -> None:

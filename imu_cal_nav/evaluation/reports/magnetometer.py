@@ -95,7 +95,6 @@ def write_report(path: str | Path, result: MagnetometerResult, source: str) -> N
     page.facts(facts(result))
     page.notes(result.notes)
     for table in tables(result):
-        page.heading(table.title)
-        page.table(table.header, table.rows)
+        table.add_to(page)
     page.figure(figure(result), "The readings before and after, their directions and strength.")
     page.write(path)

@@ -28,7 +28,6 @@ th:first-child, td:first-child, .facts td { text-align: left; }
 figure { margin: 1rem 0; }
 img { max-width: 100%; }
 figcaption, footer { font-size: .9rem; }
-pre { background: #f2f5f7; padding: .8rem; overflow-x: auto; }
 .notes { background: #fff7e0; border-left: 4px solid #e0a800; padding: .6rem 1rem .6rem 2rem; }
 footer { margin: 3rem 0 1rem; }
 """
@@ -57,10 +56,6 @@ class Page:
     def text(self, text: str) -> None:
         """Add a paragraph."""
         self._parts.append(_tag("p", text))
-
-    def code(self, text: str) -> None:
-        """Add preformatted text, such as YAML or what a command printed."""
-        self._parts.append(_tag("pre", text))
 
     def notes(self, notes: Iterable[str]) -> None:
         """Add a box of distinct warnings, if there are any."""

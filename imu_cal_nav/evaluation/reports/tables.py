@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from imu_cal_nav.evaluation.reports.page import cell_text
+from imu_cal_nav.evaluation.reports.page import Page, cell_text
 from imu_cal_nav.evaluation.trials.innovations import AID_HEADER
 
 SCORE_HEADER = {
@@ -38,6 +38,11 @@ class Table(NamedTuple):
             "  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in cells
         ]
         return "\n".join([self.title, *lines])
+
+    def add_to(self, page: Page) -> None:
+        """Add it to a page as a section."""
+        page.heading(self.title)
+        page.table(self.header, self.rows)
 
 
 def score_table(title: str, what: str, scores: Iterable[tuple[str, Mapping[str, Any]]]) -> Table:

@@ -60,7 +60,7 @@ class _Samples:
     def _pieces(self) -> Iterator[_Piece]:
         self.invalid, self.rows, self.stamps, first_ns = 0, 0, TimingSurvey(), None
         with Progress("reading", self._recording.imu_count_hint) as progress:
-            for whole in self._recording.imu_chunks():
+            for whole in progress.counted(self._recording.imu_chunks()):
                 for start in range(0, len(whole), _PIECE):
                     chunk = whole[start : start + _PIECE]
                     values = np.hstack([chunk.gyro, chunk.accel])
@@ -70,7 +70,6 @@ class _Samples:
                     values[:, self.absent & ~self.absent.all()] = 0.0
                     seconds = (chunk.stamp_ns - first_ns) / NS_PER_S
                     celsius = np.nan * seconds if chunk.temperature is None else chunk.temperature
-                    progress.advance(len(chunk))
                     stamp_ns, piece = self._usable(chunk.stamp_ns, seconds, celsius, values)
                     self.stamps.add(stamp_ns)
                     self.rows += len(stamp_ns)
