@@ -78,6 +78,12 @@ def fit_linear(
     )
 
 
+def solver(design: Floats) -> Floats:
+    """Return the matrix that takes values to their plain least-squares coefficients."""
+    size = np.maximum(np.abs(design).max(axis=0), 1e-300)  # powers of temperature differ widely
+    return np.linalg.pinv(design / size, rcond=np.finfo(float).eps * len(design)) / size[:, None]
+
+
 def is_determined(design: Floats) -> bool:
     """Tell whether every column of a design matrix stands clear of the others."""
     lengths = np.linalg.norm(design, axis=0)

@@ -9,7 +9,7 @@ import numpy as np
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
 from imu_cal_nav.calibration.coverage import Sphere, advice, same_pose
 from imu_cal_nav.calibration.holds import Holds
-from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, gravity_residuals
+from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, gravity_residuals, outlier_notes
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.core.statistics import rms
@@ -61,9 +61,7 @@ def multi_position(poses: Holds, sphere: Sphere, gravity: float) -> Fit:
             f"the poses could not observe the accelerometers' {', '.join(fit.unobserved)}, "
             f"which stay near zero; {advice(up)}"
         )
-    if not found.used.all():
-        times = ", ".join(f"{time:.0f}" for time in poses.time[~found.used])
-        fit.notes.append(f"left out the poses at {times} s, which disagree with the rest")
+    fit.notes += outlier_notes("poses", poses.time, found.used)
     return fit
 
 

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from imu_cal_nav.calibration.holds import Holds
+from imu_cal_nav.calibration.linear import LinearFit
 from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Flags
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.core.statistics import rms
-from imu_cal_nav.profile.calibration import Calibration, Triad
+from imu_cal_nav.profile.calibration import Calibration, Triad, is_si
 
 MATRIX_NAMES = tuple(
     f"scale {row}" if row == column else f"misalignment {row}{column}"
@@ -78,6 +80,20 @@ class Result:
     def all_notes(self) -> list[str]:
         """Return everything that the user should know."""
         return [*self.notes, *(note for fit in self.fits.values() for note in fit.notes)]
+
+
+def fitted_triad(found: LinearFit, method: str) -> Triad:
+    """Return the accelerometers of a fit to three true components and a constant."""
+    matrix, bias = found.coefficients[:, :3], found.coefficients[:, 3]
+    uncertainty = {"matrix": found.std[:, :3], "bias": found.std[:, 3]}
+    counts = not is_si(np.diag(matrix).mean())
+    return Triad(matrix, bias, counts=counts, uncertainty=uncertainty, method=method)
+
+
+def outlier_notes(what: str, time: Floats, used: Flags) -> list[str]:
+    """Name the poses or turns that a fit left out, if there are any."""
+    times = ", ".join(f"{seconds:.0f}" for seconds in time[~used])
+    return [f"left out the {what} at {times} s, which disagree with the rest"] if times else []
 
 
 def uncalibrated(triad: Triad) -> Triad:

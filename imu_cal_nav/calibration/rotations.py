@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from imu_cal_nav.calibration.adjustment import Conditions, adjust
 from imu_cal_nav.calibration.gyro_at_rest import Rest
-from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, uncalibrated
+from imu_cal_nav.calibration.result import MATRIX_NAMES, Fit, Residuals, outlier_notes, uncalibrated
 from imu_cal_nav.calibration.turns import Turns
 from imu_cal_nav.core.arrays import Flags
 from imu_cal_nav.core.errors import InputError
@@ -102,9 +102,7 @@ def from_rotations(turns: Turns, rest: Rest, accel: Triad, nominal: Floats) -> F
         fit.notes.append(
             f"the turns could not observe the gyro's {', '.join(fit.unobserved)}; add more turns"
         )
-    if not found.used.all():
-        times = ", ".join(f"{time:.0f}" for time in turns.time[~found.used])
-        fit.notes.append(f"left out the turns at {times} s, which disagree with the rest")
+    fit.notes += outlier_notes("turns", turns.time, found.used)
     if np.any(np.diag(nominal) <= 0):
         fit.notes.append("the gyro's axes are swapped or reversed; its matrix puts that right")
     return fit

@@ -7,6 +7,7 @@ import numpy as np
 
 from imu_cal_nav.calibration.coverage import MIN_POSES
 from imu_cal_nav.calibration.holds import Holds
+from imu_cal_nav.calibration.linear import solver
 from imu_cal_nav.calibration.result import Fit, Residuals
 from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.calibration.sweep import MIN_SPAN, ROOM, degree_for, places
@@ -87,12 +88,11 @@ def combine(name: str, triads: Sequence[Triad], degree: int | None) -> Fit:
 
 def _polynomial(design: Floats, values: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
     """Return coefficients, their standard deviations, and the errors before, after and left out."""
-    size = np.abs(design).max(axis=0)
-    solver = np.linalg.pinv(design / size) / size[:, None]
-    coefficients = solver @ values
+    inverse = solver(design)
+    coefficients = inverse @ values
     after = values - design @ coefficients
-    free = 1 - np.diag(design @ solver)
+    free = 1 - np.diag(design @ inverse)
     scatter = np.sum(after**2, axis=0) / max(free.sum(), 1.0)
     left_out = after / np.where(free > 1e-6, free, np.nan)[:, None]
     errors = np.array([values - coefficients[0], after, left_out])
-    return coefficients, np.sqrt(solver**2 @ np.maximum(std**2, scatter)), errors
+    return coefficients, np.sqrt(inverse**2 @ np.maximum(std**2, scatter)), errors

@@ -9,7 +9,7 @@ import numpy as np
 from imu_cal_nav.calibration.coverage import FACES, Sphere, missing_faces, nearest_face
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.linear import fit_linear
-from imu_cal_nav.calibration.result import Fit, gravity_residuals
+from imu_cal_nav.calibration.result import Fit, fitted_triad, gravity_residuals
 from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
@@ -76,14 +76,7 @@ def weighted(poses: Holds, face: Indices, gravity: float) -> Fit:
         rms(first.drift.ravel()), _DRIFT * gravity * np.abs(first.coefficients[:, :3]).max()
     )
     found = fit_linear(design, poses.accel, noise + drift**2, exposure=1 - up**2)
-    matrix, bias = found.coefficients[:, :3], found.coefficients[:, 3]
-    triad = Triad(
-        matrix,
-        bias,
-        counts=not is_si(np.diag(matrix).mean()),
-        uncertainty={"matrix": found.std[:, :3], "bias": found.std[:, 3]},
-        method="six-position",
-    )
+    triad = fitted_triad(found, "six-position")
     left_out = np.sum(found.left_out @ triad.inverse.T * up, axis=1)
     repeated = np.bincount(face)[face] > 1
     if repeated.any():  # without a whole face, the fit says little about that face

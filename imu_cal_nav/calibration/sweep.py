@@ -11,6 +11,7 @@ from scipy.ndimage import median_filter
 
 from imu_cal_nav.calibration.coverage import least_move
 from imu_cal_nav.calibration.holds import Holds
+from imu_cal_nav.calibration.linear import solver
 from imu_cal_nav.calibration.result import Fit, Residuals
 from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.core.arrays import Indices
@@ -165,7 +166,7 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
         if name == "accel" and reach > 0.9 * STANDARD_GRAVITY * old.scale[axis]:
             # The signal at the reference temperature, which is what the scale multiplies.
             by_place = np.hstack([lying, *(powers * rows[:, None] for rows in lying.T[swept])])
-            signal = lying @ _solve(by_place, values[:, axis])[: len(swept)] - old.bias[axis]
+            signal = lying @ (solver(by_place) @ values[:, axis])[: len(swept)] - old.bias[axis]
             design = np.hstack([design, powers * signal[:, None]])
         solution, spread, after, left_out = _regress(design, values[:, axis])
         count = len(solution) - len(swept)
@@ -196,24 +197,19 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
     return Fit(triad, residuals, {"degree": degree})
 
 
-def _solve(design: Floats, values: Floats) -> Floats:
-    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
-    return np.linalg.lstsq(design / size, values, rcond=None)[0] / size
-
-
 def _regress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return coefficients, their standard deviations, residuals, and residuals when left out."""
-    solution = _solve(design, values)
+    inverse = solver(design)
+    solution = inverse @ values
     residual = values - design @ solution
     fold = np.arange(len(values)) * _STRETCHES // len(values) % _FOLDS
     left_out = np.empty(len(values))
     for rows in (fold == k for k in range(_FOLDS)):
-        left_out[rows] = values[rows] - design[rows] @ _solve(design[~rows], values[~rows])
+        left_out[rows] = values[rows] - design[rows] @ (solver(design[~rows]) @ values[~rows])
         # A place that only this fold saw has no level to predict from.
         left_out[rows & design[:, ~design[~rows].any(axis=0)].any(axis=1)] = np.nan
     # Hysteresis and drift last for many blocks, which then count as one.
     correlation = np.correlate(residual, residual, "full")[len(values) - 1 :] / len(values)
     lasting = correlation[: max(1, int(np.argmax(correlation <= 0)))]
-    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
-    unit_std = np.linalg.norm(np.linalg.pinv(design / size), axis=1) / size
+    unit_std = np.linalg.norm(inverse, axis=1)
     return solution, unit_std * np.sqrt(2 * lasting.sum() - lasting[0]), residual, left_out

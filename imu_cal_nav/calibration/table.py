@@ -11,14 +11,13 @@ from imu_cal_nav.calibration.gyro import without_clipped
 from imu_cal_nav.calibration.holds import Holds, variances
 from imu_cal_nav.calibration.known_motion import from_known_rates
 from imu_cal_nav.calibration.linear import fit_linear, is_determined
-from imu_cal_nav.calibration.result import Fit, Residuals, uncalibrated
+from imu_cal_nav.calibration.result import Fit, Residuals, fitted_triad, uncalibrated
 from imu_cal_nav.calibration.schedule import Schedule
 from imu_cal_nav.calibration.session import Session
 from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE
-from imu_cal_nav.profile.calibration import Triad, is_si
 
 _UP_TOLERANCE = 0.17  # rad; less than half the paper's step
 _RATE_TOLERANCE = 0.08
@@ -71,14 +70,7 @@ def _accelerometers(poses: Holds, force: Floats) -> Fit:
             "the schedule's static positions lie in one plane; add each axis up and down"
         )
     found = fit_linear(design, poses.accel, variances(poses.accel_covariance), poses.time)
-    matrix, bias = np.split(found.coefficients, [3], axis=1)
-    triad = Triad(
-        matrix,
-        bias[:, 0],
-        counts=not is_si(np.diag(matrix).mean()),
-        uncertainty={"matrix": found.std[:, :3], "bias": found.std[:, 3]},
-        method="table",
-    )
+    triad = fitted_triad(found, "table")
     errors = [model.correct(poses.accel) - force for model in (uncalibrated(triad), triad)]
     sizes = np.linalg.norm([*errors, found.left_out @ triad.inverse.T], axis=2)
     residuals = Residuals("acceleration of positions", "m/s²", *sizes)

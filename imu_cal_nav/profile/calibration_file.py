@@ -64,7 +64,7 @@ def checked_matrix(matrix: Floats, where: str) -> Floats:
     return matrix
 
 
-def checked_fields(
+def _checked_fields(
     data: Mapping[str, Any], where: str, shapes: Mapping[str, Shape]
 ) -> dict[str, Any]:
     """Read the arrays, their uncertainties and the labels that all parts share."""
@@ -83,6 +83,20 @@ def checked_fields(
     }
 
 
+def checked_sensor(
+    data: Mapping[str, Any], where: str, shapes: Mapping[str, Shape], si_unit: str
+) -> dict[str, Any]:
+    """Read a triad's or a magnetometer's arrays, labels and units."""
+    values = _checked_fields(data, where, shapes)
+    units = Spec(str, "", "", choices=(si_unit, "counts"))
+    values["counts"] = units.checked(f"{where}.units", data.get("units", si_unit)) == "counts"
+    if "matrix" in values:
+        checked_matrix(values["matrix"], f"{where}.matrix")
+    elif values["counts"]:
+        raise InputError(f"{where}: the key 'matrix' is missing; it converts counts to SI")
+    return values
+
+
 def checked_label(value: Any, where: str) -> str:
     """Return free text. A serial number typed without quotes is text too."""
     if isinstance(value, list | Mapping):
@@ -94,15 +108,7 @@ def _triad(data: Any, where: str, name: str) -> Triad:
     shapes = {k: v for k, v in _TRIAD_SHAPES.items() if name == "gyro" or k != "g_sensitivity"}
     known = (*LABELS, "units", "measured_at", *shapes, "uncertainty", "temperature")
     data = checked_mapping(data, where, known)
-    units = Spec(str, "", "", choices=(SI_UNITS[name], "counts"))
-    values = checked_fields(data, where, shapes)
-    values["counts"] = (
-        units.checked(f"{where}.units", data.get("units", SI_UNITS[name])) == "counts"
-    )
-    if "matrix" in values:
-        checked_matrix(values["matrix"], f"{where}.matrix")
-    elif values["counts"]:
-        raise InputError(f"{where}: the key 'matrix' is missing; it converts counts to SI")
+    values = checked_sensor(data, where, shapes, SI_UNITS[name])
     if data.get("measured_at") is not None:
         values["measured_at"] = _CELSIUS.checked(f"{where}.measured_at", data["measured_at"])
     if data.get("temperature") is not None:
@@ -120,7 +126,7 @@ def _temperature(data: Any, where: str) -> TemperatureTerms:
         raise InputError(f"{where}.range must give the lower temperature first")
     reference = _CELSIUS.checked(f"{where}.reference", data["reference"])
     terms = TemperatureTerms(
-        reference, (low, high), **checked_fields(data, where, _TEMPERATURE_SHAPES)
+        reference, (low, high), **_checked_fields(data, where, _TEMPERATURE_SHAPES)
     )
     factor = terms.at(np.linspace(low, high, 200))[1]
     if factor.min() < 0.5 or factor.max() > 2:

@@ -10,8 +10,7 @@ from imu_cal_nav.core.yaml_io import checked_mapping
 from imu_cal_nav.profile.calibration_file import (
     LABELS,
     checked_array,
-    checked_fields,
-    checked_matrix,
+    checked_sensor,
     fields_data,
     labels_data,
     rounded,
@@ -20,7 +19,6 @@ from imu_cal_nav.profile.magnetometer import Magnetometer
 
 _SHAPES = {"matrix": (3, 3), "bias": (3,)}
 _KEYS = (*LABELS, "units", "strength", "aligned", "planar", "vertical", *_SHAPES, "uncertainty")
-_UNITS = Spec(str, "T", "", choices=("T", "counts"))
 _STRENGTH = Spec(float, Magnetometer.strength, "", unit="T", low=1e-7, high=1e-2)
 _FLAG = Spec(bool, False, "")
 
@@ -34,12 +32,7 @@ def magnetometer_from_data(data: Any, where: str) -> Magnetometer | None:
     def value(key: str, spec: Spec) -> Any:
         return spec.checked(f"{where}.{key}", data.get(key, spec.default))
 
-    values = checked_fields(data, where, _SHAPES)
-    counts = value("units", _UNITS) == "counts"
-    if "matrix" in values:
-        checked_matrix(values["matrix"], f"{where}.matrix")
-    elif counts:
-        raise InputError(f"{where}: the key 'matrix' is missing; it converts counts to tesla")
+    values = checked_sensor(data, where, _SHAPES, "T")
     if value("planar", _FLAG):
         vertical = checked_array(data.get("vertical", (0, 0, 1)), f"{where}.vertical", (3,))
         if not vertical.any():
@@ -48,7 +41,7 @@ def magnetometer_from_data(data: Any, where: str) -> Magnetometer | None:
     elif "vertical" in data:
         raise InputError(f"{where}.vertical needs 'planar: true'")
     strength, aligned = value("strength", _STRENGTH), value("aligned", _FLAG)
-    return Magnetometer(**values, strength=strength, counts=counts, aligned=aligned)
+    return Magnetometer(**values, strength=strength, aligned=aligned)
 
 
 def magnetometer_to_data(model: Magnetometer) -> dict[str, Any]:
