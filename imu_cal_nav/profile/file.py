@@ -1,5 +1,6 @@
 """imu.yaml: reading, checking and writing it. Each tool updates its own part and keeps the rest."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -29,7 +30,8 @@ _HEADER = """\
 
 def load_profile(path: str | Path) -> Profile:
     """Read a profile, or raise an `InputError` that names the key at fault."""
-    return profile_from_data(read_yaml(path), str(path))
+    # No shell has expanded the ~ of a name in a parameter file.
+    return profile_from_data(read_yaml(os.path.expanduser(path)), str(path))
 
 
 def save_profile(path: str | Path, profile: Profile) -> None:

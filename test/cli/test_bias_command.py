@@ -47,3 +47,21 @@ def test_it_names_the_setting_that_would_help_and_reads_it_from_a_file(cli, bias
 def test_bad_options_are_refused(cli, biased):
     assert "latitude_deg must be" in cli("bias", biased, "--latitude-deg", 91).err
     assert "this is an input" in cli("bias", biased, "-o", biased).err
+
+
+def test_a_profile_in_the_home_folder_is_found_as_the_node_finds_it(
+    cli, biased, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "imu.yaml").write_text("version: 1\ncalibration: {gyro: {bias: [0, 0, 0.05]}}")
+    (tmp_path / "p.yaml").write_text("profile: ~/imu.yaml")
+    result = json.loads(cli("bias", biased, "--params", "p.yaml", "--json").out)
+    assert result["gyro"]["bias"] == pytest.approx([0.002, -0.001, 0], abs=2e-4)
+
+
+def test_of_the_aids_it_reads_the_wheels_alone(cli, tmp_path):
+    aids = ("--aids", "wheel_speed", "odometry", "pressure")
+    cli("simulate", "rest", "--duration", 5, *aids, "--format", "mcap", "-o", tmp_path)
+    notes = cli("bias", tmp_path / "bag.mcap").err
+    assert "/wheel/odometry" in notes
+    assert "/odometry/other" not in notes and "/imu/pressure" not in notes
