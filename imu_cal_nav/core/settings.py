@@ -38,6 +38,8 @@ class Spec:
         return tuple(self._checked_item(name, item) for item in items)
 
     def _checked_item(self, name: str, value: Any) -> Any:
+        if getattr(value, "ndim", None) == 0:  # a scalar of numpy, which is not imported here
+            value = value.item()
         if self.kind in (bool, str):
             if not isinstance(value, self.kind):
                 wanted = "true or false" if self.kind is bool else "text"

@@ -1,5 +1,6 @@
 from dataclasses import dataclass
 
+import numpy as np
 import pytest
 
 from imu_cal_nav.core.errors import InputError
@@ -44,6 +45,13 @@ class Example(Settings):
 def test_settings_take_whole_numbers_for_floats():
     found = Example.from_mapping({"speed": 2, "place": [1, 2, 3]})
     assert found.changed() == {"speed": 2.0, "place": (1.0, 2.0, 3.0)}
+
+
+def test_settings_take_the_numbers_of_numpy():
+    found = Example(speed=np.float32(2.5), place=np.array([180, 0, 0]))
+    assert found.changed() == {"speed": 2.5, "place": (180.0, 0.0, 0.0)}
+    with pytest.raises(InputError, match="speed must be a number"):
+        Example(speed=np.True_)
 
 
 @pytest.mark.parametrize(
