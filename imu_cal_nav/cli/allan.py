@@ -2,14 +2,14 @@
 
 import argparse
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
 from imu_cal_nav.core.errors import InputError, require
-from imu_cal_nav.core.files import atomic_path, check_outputs, write_text
+from imu_cal_nav.core.files import check_outputs, write_text
 from imu_cal_nav.core.settings import Spec
+from imu_cal_nav.evaluation.reports.plots import PLOT_SUFFIXES, check_plot_name, save_plot
 from imu_cal_nav.profile.noise import PROCESS_PARAMETERS
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = "imu-cal-nav allan rest.csv -o imu.yaml --plot allan.png"
 
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _SI = {"gyro": "rad/s", "accel": "m/s2"}
 _SKIP = Spec(float, 0.0, "", unit="s", low=0, high=1e9)
 _TEMPERATURE = Spec(float, None, "", unit="°C", low=-273, high=1000)
@@ -28,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recording", nargs="+", help="a table, bag or recorder file of an IMU at rest")
     add("-o", "--output", metavar="YAML", help="store the model in this profile, keeping the rest")
-    add("--plot", metavar="FILE", help=f"draw the curves and terms: {', '.join(_PLOT_SUFFIXES)}")
+    add("--plot", metavar="FILE", help=f"draw the curves and terms: {', '.join(PLOT_SUFFIXES)}")
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add("--kalibr", metavar="FILE", help="write Kalibr's imu.yaml")
     add("--profile", metavar="YAML", help="apply this profile's calibration to the samples first")
@@ -85,8 +84,8 @@ def _check_options(args: argparse.Namespace) -> list[str]:
     _TEMPERATURE.checked("--temperature", args.temperature)
     check_outputs([args.output, args.kalibr, args.plot, args.report], args.recording)
     check_outputs([args.kalibr, args.plot, args.report], [args.profile])
-    if args.plot and Path(args.plot).suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {args.plot}: end the name with {' or '.join(_PLOT_SUFFIXES)}")
+    if args.plot:
+        check_plot_name(args.plot)
     if args.plot or args.report:
         require("matplotlib", "drawing")
     if args.kalibr and _is_profile(args.kalibr):
@@ -150,8 +149,7 @@ def _write(args: argparse.Namespace, analysis: "NoiseAnalysis", notes: list[str]
                 args.output, lambda old: replace(old, noise=with_model(old.noise, model))
             )
     if args.plot:
-        with atomic_path(args.plot) as scratch:
-            allan_figure(analysis).savefig(scratch, dpi=130)
+        save_plot(args.plot, allan_figure(analysis))
     if args.report:
         write_allan_report(args.report, analysis, notes)
 

@@ -11,7 +11,8 @@ from imu_cal_nav.cli.recording_options import add_recording_arguments, read_opti
 from imu_cal_nav.cli.ros_options import add_ros_arguments
 from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.core.errors import InputError, MissingDependencyError
-from imu_cal_nav.core.files import atomic_path, check_outputs
+from imu_cal_nav.core.files import check_outputs
+from imu_cal_nav.evaluation.reports.plots import check_plot_name, save_plot
 from imu_cal_nav.recordings.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = "imu-cal-nav calibrate poses.csv --latitude 48.1 -o imu.yaml"
 
-_PLOT_FORMATS = (".png", ".svg", ".pdf")
 _MOST_NAMED = 4  # recordings, in a profile's source
 
 
@@ -94,8 +94,7 @@ def _plot_path(args: argparse.Namespace, part: str) -> Path | None:
         return Path(args.output).parent / f"{Path(args.output).stem}_{part}.png"
     if args.plot in (None, "none"):
         return None
-    if Path(args.plot).suffix.lower() not in _PLOT_FORMATS:
-        raise InputError(f"--plot {args.plot}: the name must end in {', '.join(_PLOT_FORMATS)}")
+    check_plot_name(args.plot)
     return Path(args.plot)
 
 
@@ -174,8 +173,7 @@ def _finish(args: argparse.Namespace, result: Any, report: Any, plot: Path | Non
     source = _source(args.recordings)
     if plot:
         try:
-            with atomic_path(plot) as scratch:
-                report.figure(result).savefig(scratch, dpi=120)
+            save_plot(plot, report.figure(result))
         except MissingDependencyError as error:  # a robot may have only what the nodes need
             result.notes.append(f"no plot was written: {error}")
             plot = None

@@ -2,12 +2,11 @@
 
 import argparse
 import sys
-from pathlib import Path
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, printable
 from imu_cal_nav.cli.trial_options import add_seed_argument
-from imu_cal_nav.core.errors import InputError
-from imu_cal_nav.core.files import atomic_path, check_outputs
+from imu_cal_nav.core.files import check_outputs
+from imu_cal_nav.evaluation.reports.plots import check_plot_name, save_plot
 
 EXAMPLE = "imu-cal-nav demo -o demo.png"
 
@@ -25,8 +24,7 @@ def run(args: argparse.Namespace) -> int:
     """Simulate, fuse, print and plot."""
     from imu_cal_nav.evaluation.demo import DURATION_S, run_demo
 
-    if Path(args.output).suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{args.output}: the plot's name must end in .png, .svg or .pdf")
+    check_plot_name(args.output)
     check_outputs([args.output], [])
     print(
         f"Fusing a simulated {DURATION_S:.0f} s drive. The first run also compiles the filter, "
@@ -34,8 +32,7 @@ def run(args: argparse.Namespace) -> int:
         file=sys.stderr,
     )
     demo = run_demo(args.seed)
-    with atomic_path(args.output) as scratch:
-        demo.figure().savefig(scratch, dpi=110)
+    save_plot(args.output, demo.figure())
     result = demo.summary()
     if args.json:
         print_json({**result, "plot": args.output})

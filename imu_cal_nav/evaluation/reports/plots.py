@@ -1,11 +1,15 @@
 """Figures in one style, made without pyplot so that they need no display."""
 
+from pathlib import Path
 from typing import Any
 
-from imu_cal_nav.core.errors import require
+from imu_cal_nav.core.errors import InputError, require
+from imu_cal_nav.core.files import atomic_path
 
 BLUE, ORANGE, GREEN, RED, GREY = "#1f66b0", "#e08214", "#2a9d6f", "#c9302c", "#8a949e"
 AXIS_COLOURS = (BLUE, ORANGE, GREEN)  # x, y, z
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_DPI = 120
 
 
 def new_figure(
@@ -27,3 +31,15 @@ def style(panel: Any) -> None:
     panel.set_axisbelow(True)
     panel.spines[["top", "right"]].set_visible(False)
     panel.tick_params(labelsize=9)
+
+
+def check_plot_name(path: str) -> None:
+    """Refuse, before long work, a name that tells no format."""
+    if Path(path).suffix.lower() not in PLOT_SUFFIXES:
+        raise InputError(f"{path}: for a plot, end the name with {' or '.join(PLOT_SUFFIXES)}")
+
+
+def save_plot(path: str | Path, figure: Any) -> None:
+    """Write a figure atomically."""
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=_DPI)
