@@ -7,11 +7,14 @@ down separate the two for that accelerometer.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from imu_cal_nav.calibration.coverage import least_move
 from imu_cal_nav.calibration.holds import Holds
+from imu_cal_nav.calibration.linear import solver
 from imu_cal_nav.calibration.result import Fit, Residuals
-from imu_cal_nav.calibration.session import Indices, Session
+from imu_cal_nav.calibration.session import Session
+from imu_cal_nav.core.arrays import Indices
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
@@ -30,6 +33,7 @@ ROOM = 25.0  # °C
 _SPAN_FOR_DEGREE = (12.0, 25.0, 60.0)  # °C needed for the second, third and fourth power
 _MAX_SLOPE = 0.002  # of gravity per °C
 _BLOCKS = 2000
+_MEDIAN_BLOCKS = 5
 _FOLDS = 5
 _STRETCHES = 40  # of time, dealt out to the folds in turn
 
@@ -133,8 +137,7 @@ def _blocks(session: Session, holds: Holds) -> _Blocks:
     rows = rows.reshape(-1, size)
     temperature = np.median(session.temperature[rows], axis=1)
     # One corrupt reading must not set the range.
-    padded = np.pad(temperature, 2, mode="reflect")
-    local = np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)
+    local = median_filter(temperature, _MEDIAN_BLOCKS, mode="mirror")
     sound = np.abs(temperature - local) < MIN_SPAN / 2
     means = (values[rows].mean(axis=1)[sound] for values in (session.accel, session.gyro))
     return _Blocks(temperature[sound], np.repeat(places(session, holds), counts)[sound], *means)
@@ -163,7 +166,7 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
         if name == "accel" and reach > 0.9 * STANDARD_GRAVITY * old.scale[axis]:
             # The signal at the reference temperature, which is what the scale multiplies.
             by_place = np.hstack([lying, *(powers * rows[:, None] for rows in lying.T[swept])])
-            signal = lying @ _solve(by_place, values[:, axis])[: len(swept)] - old.bias[axis]
+            signal = lying @ (solver(by_place) @ values[:, axis])[: len(swept)] - old.bias[axis]
             design = np.hstack([design, powers * signal[:, None]])
         solution, spread, after, left_out = _regress(design, values[:, axis])
         count = len(solution) - len(swept)
@@ -194,24 +197,19 @@ def _triad(name: str, blocks: _Blocks, old: Triad, degree: int) -> Fit:
     return Fit(triad, residuals, {"degree": degree})
 
 
-def _solve(design: Floats, values: Floats) -> Floats:
-    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
-    return np.linalg.lstsq(design / size, values, rcond=None)[0] / size
-
-
 def _regress(design: Floats, values: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Return coefficients, their standard deviations, residuals, and residuals when left out."""
-    solution = _solve(design, values)
+    inverse = solver(design)
+    solution = inverse @ values
     residual = values - design @ solution
     fold = np.arange(len(values)) * _STRETCHES // len(values) % _FOLDS
     left_out = np.empty(len(values))
     for rows in (fold == k for k in range(_FOLDS)):
-        left_out[rows] = values[rows] - design[rows] @ _solve(design[~rows], values[~rows])
+        left_out[rows] = values[rows] - design[rows] @ (solver(design[~rows]) @ values[~rows])
         # A place that only this fold saw has no level to predict from.
         left_out[rows & design[:, ~design[~rows].any(axis=0)].any(axis=1)] = np.nan
     # Hysteresis and drift last for many blocks, which then count as one.
     correlation = np.correlate(residual, residual, "full")[len(values) - 1 :] / len(values)
     lasting = correlation[: max(1, int(np.argmax(correlation <= 0)))]
-    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
-    unit_std = np.linalg.norm(np.linalg.pinv(design / size), axis=1) / size
+    unit_std = np.linalg.norm(inverse, axis=1)
     return solution, unit_std * np.sqrt(2 * lasting.sum() - lasting[0]), residual, left_out

@@ -4,10 +4,11 @@ import argparse
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.output import add_json_argument, print_json, print_notes, printable
 from imu_cal_nav.cli.recording_options import add_recording_arguments, read_options
+from imu_cal_nav.cli.settings_options import add_settings_arguments, given_settings
 from imu_cal_nav.core.files import check_outputs
 from imu_cal_nav.core.progress import Progress
 from imu_cal_nav.noise.bias.settings import BiasSettings
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 EXAMPLE = "imu-cal-nav bias imu.csv --profile imu.yaml -o unbiased.csv --estimates bias.csv"
 
-_UNUSED_AIDS = ("fix", "velocity", "heading", "magnetic", "pressure")
 _AXES = ("gx", "gy", "gz", "ax", "ay", "az")
 
 
@@ -35,10 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--wheel-topic", metavar="TOPIC", help=f"a bag's wheel odometry, or '{NO_TOPIC}'")
     add_json_argument(parser)
     group = parser.add_argument_group("settings", "These win over --params.")
-    for name, spec in BiasSettings.specs().items():
-        default = "" if spec.default is None else f" Default: {spec.default:g}."
-        option = f"--{name.replace('_', '-')}"
-        group.add_argument(option, type=float, metavar=spec.unit, help=spec.description + default)
+    add_settings_arguments(group, BiasSettings)
     add_recording_arguments(parser, aids=False)
 
 
@@ -47,13 +44,13 @@ def run(args: argparse.Namespace) -> int:
     from imu_cal_nav.calibration.correction import Correction
     from imu_cal_nav.noise.bias.filter import BiasFilter
     from imu_cal_nav.recordings.reader import open_recording
+    from imu_cal_nav.recordings.topics import with_one_aid
 
     check_outputs(
         [args.output, args.estimates], [*args.recording, args.profile, args.params], bags=True
     )
     settings, profile = _inputs(args)
-    unused: dict[str, Any] = {f"{aid}_topic": NO_TOPIC for aid in _UNUSED_AIDS}
-    raw = open_recording(args.recording, replace(read_options(args), **unused))
+    raw = open_recording(args.recording, with_one_aid(read_options(args), "wheel"))
     correction = Correction(profile)
     corrected = replace(raw, imu_chunks=lambda: map(correction.apply, raw.imu_chunks()))
     recording = corrected if profile and profile.calibration else raw
@@ -87,8 +84,7 @@ def _inputs(args: argparse.Namespace) -> tuple[BiasSettings, "Profile | None"]:
     settings = BiasEstimatorSettings()
     if args.params:
         settings = read_node_settings(args.params, "bias_estimator", BiasEstimatorSettings)
-    given = {name: getattr(args, name) for name in BiasSettings.specs()}
-    settings = replace(settings, **{name: v for name, v in given.items() if v is not None})
+    settings = replace(settings, **given_settings(args, BiasSettings))
     path = args.profile or settings.profile
     return settings, load_profile(path) if path else None
 

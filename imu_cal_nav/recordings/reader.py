@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import unknown
 from imu_cal_nav.core.errors import InputError
 from imu_cal_nav.core.samples import POSE_COLUMNS, Recording, Trajectory
 from imu_cal_nav.recordings.assembly import assemble, runs
 from imu_cal_nav.recordings.formats import read_sources, table_or_source
 from imu_cal_nav.recordings.options import ReadOptions
-from imu_cal_nav.recordings.source import Request, Source, unknown
+from imu_cal_nav.recordings.source import Request, Source
 from imu_cal_nav.recordings.tables.reader import table_trajectory
 
 __all__ = ["ReadOptions", "open_recording", "open_recordings", "read_trajectory"]
@@ -60,8 +61,8 @@ def open_sources(paths: Paths, request: Request) -> list[Source]:
     if not listed:
         raise InputError("no recording was given")
     sources = [source for path in listed for source in read_sources(path, request)]
-    for text in (request.options.columns or "").split(";"):
-        if text and text not in request.used_columns:
+    for text in request.column_lists:
+        if text not in request.used_columns:
             raise InputError(
                 f"--columns {text}: no table of that kind has {text.count(',') + 1} columns; "
                 "name every column, with _ for those to skip"
