@@ -37,6 +37,7 @@ from imu_cal_nav.navigation.integrity.bank import (
     take_evidence,
     thin,
 )
+from imu_cal_nav.navigation.integrity.bias_check import allow_for_changed_bias
 from imu_cal_nav.navigation.integrity.driver import apply_source
 from imu_cal_nav.navigation.integrity.heading_check import add_acceleration
 from imu_cal_nav.navigation.integrity.mounting_search import (
@@ -196,7 +197,7 @@ def _predict(
         step_slow_error(sources[index]["noise"], plans[index], errors, step, scene["aided"])
     allow_for_missed_motion(ins, errors, layout, tick)
     scene["velocity_known"] &= tick["gap"] == 0
-    yaw_observable = yaw_is_observable(scene, cov, tick["time"], telling)
+    yaw_observable = yaw_is_observable(scene, tick["time"], telling)
     if scene["aided"] and may_be_tilted(scene, ins, yaw_observable):
         allow_for_second_order(ins, errors, cov, step)
     predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
@@ -214,6 +215,7 @@ def _filter(
     ins, errors, scene, plans = member["ins"], member["errors"], member["scene"], memory.plans
     layout, tuning = memory.constants[0]["layout"], memory.constants[0]["tuning"]
     rows, assumed = memory.run[0]["rows"], memory.run[0]["assumption"]
+    wheeled = memory.constants[0]["vehicle"]["wheeled"]
     _predict(memory, member, cov, tick, due, telling)
     add_acceleration(member["heading_check"], ins["past_accel_n"][0], tick["duration"])
     for reading in due:
@@ -240,8 +242,10 @@ def _filter(
             learning,
             not scene["at_rest"],
         )
+        if learning:
+            allow_for_changed_bias(member, wheeled)
     feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
-    note_telling_motion(scene, ins, layout, tick, memory.constants[0]["vehicle"]["wheeled"])
+    note_telling_motion(scene, ins, layout, tick, wheeled)
     note_velocity_known(scene, ins, cov)
     state, delay = ins["state"], layout["at_delay"]
     state[delay] = min(max(state[delay], -MAX_DELAY_S), MAX_DELAY_S)

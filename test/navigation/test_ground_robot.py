@@ -317,3 +317,17 @@ def test_antennas_swapped_from_a_moving_start_do_not_pass_for_noisy_wheels(seed)
     found = replayed(sim, swapped, vehicle="car", imu_rpy_deg=(0, 0, 0), **PLACES)
     wrong = np.abs(found.error[:, YAW]) > 3 * found.std[:, YAW] + 10
     assert not wrong[found.t > 5].any() and abs(found.error[-1, YAW]) < 3 * found.std[-1, YAW] < 10
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("fixes", [RTK, FLOAT], ids=["rtk", "float"])
+@pytest.mark.parametrize("over_s", [0.1, 60.0], ids=["at once", "in a minute"])
+def test_a_gyro_whose_bias_changes_is_blamed_before_the_wheels_and_the_fixes(seed, fixes, over_s):
+    sim = robot(seed, work(seed, 200), fixes)
+    imu = sim.recording.imu()
+    change = np.clip((seconds(imu.stamp_ns)[:, None] - 70) / over_s, 0, 1) * [0.004, -0.003, 0.008]
+    found = Trial(sim, with_imu(sim.recording, replace(imu, gyro=imu.gyro + change)))
+    assert found.worst(70) < 6 * fixes["gnss_noise"] + 0.1
+    assert rms(found.error[found.t > 170, YAW]) < 5
+    learnt = found.track.select("bias_gx", "bias_gy", "bias_gz")
+    assert np.abs(learnt[-1] - learnt[found.row(70)] - change[-1]).max() < 0.001

@@ -41,7 +41,6 @@ _VELOCITY_STD = 0.02  # m/s: rocking on the suspension
 _LARGEST_SPEED_STD = 0.7  # m/s
 _NEARLY_QUIET, _SLOW = 0.5, 0.4  # of the limits of quiet, and m/s
 _STOPPED = 0.05  # m/s
-_AIRBORNE, _LANDED_S = 2.5, 4.0  # m from the last rest, and s of quiet before it counts as down
 AGREEMENT = 3.5  # σ
 _STEADY_TURN_S = 4.0  # no turn on the spot stays steady for longer
 _EXPECTED_RATE = 0.005  # rad/s: so near to the estimated bias, a reading is no such turn
@@ -49,7 +48,6 @@ _ROTOR_VIBRATION = 0.3**2  # (m/s²)²: an aircraft that shakes this much may be
 _CONTRAST = 3.0  # between the variances of vibration on the move and at rest
 _VIBRATION_WEIGHT = 0.02  # of one tick
 _SENSOR_NOISE = 0.08  # m/s²: less may be the sensor's own
-_SHAKEN_RATE = 0.03  # rad/s: more scatter than this is a turn, whatever the wheels say
 _LEAST_RATE_VARIANCE = 1e-18  # a perfect gyro must not divide by zero
 
 
@@ -59,8 +57,7 @@ class RestSettings(Settings):
 
 
 def _configure(setup: Setup) -> None:
-    vehicle = VEHICLE_PRIORS[setup.settings.vehicle]
-    setup.own["wheeled"], setup.own["flies"] = vehicle.wheeled, vehicle.flies
+    setup.own["wheeled"] = VEHICLE_PRIORS[setup.settings.vehicle].wheeled
 
 
 @subkernel
@@ -85,10 +82,7 @@ def _seems_at_rest(own: Record, given: Given) -> bool:
     may_hover = not own["wheeled"] and tick["vibration"][5] > _ROTOR_VIBRATION
     shakes = _shakes_as_in_motion(own, given, speed)
     if unrest > 1 or may_hover or shakes or tick["stalled_s"] > 0:
-        own["cruising"], own["quiet_s"] = False, 0.0
-        return False
-    own["quiet_s"] += TICK_S
-    if own["flies"] and scene["climbed"] > _AIRBORNE and own["quiet_s"] < _LANDED_S:
+        own["cruising"] = False
         return False
     if not (scene["placed"] or scene["velocity_known"]):
         return True  # odom has nothing else to start from, and the first fix checks it
@@ -113,7 +107,7 @@ def _may_be_turning(own: Record, given: Given) -> bool:
 @subkernel
 def linearise_zero_rate(given: Given, rows: Record, first_row: int) -> None:
     """The gyros read the Earth's rotation alone, which lets good ones find north."""
-    ins, seen = given.ins, min(given.tick["unrest"][0], _SHAKEN_RATE) ** 2
+    ins, seen = given.ins, given.tick["unrest"][0] ** 2
     quat_ns, earth_rate = quat_at(ins["quat_ns"], 0), vector_at(ins["earth_rate_n"], 0)
     for axis in range(3 if given.tick["stalled_s"] == 0 else 0):
         row, along_n = first_row + axis, rotate(quat_ns, unit(axis))
@@ -148,9 +142,7 @@ AID = Aid(
     linearise=_linearise,
     record=record_type(
         ("wheeled", "?"),
-        ("flies", "?"),
         ("cruising", "?"),
-        ("quiet_s",),
         ("standing_s",),  # quiet, and slow by the estimate
         ("resting_vibration",),
         ("moving_vibration",),

@@ -8,22 +8,23 @@ import math
 
 from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
-from imu_cal_nav.navigation.inertial.states import TICK_S, VELOCITY, YAW
+from imu_cal_nav.navigation.inertial.states import ATTITUDE, TICK_S, VELOCITY, YAW
 from imu_cal_nav.navigation.records import Record, floats, record_type
 
-# In the order of the states from velocity on: velocity, attitude, gyro and accelerometer bias.
+# In the order of the states from velocity on: velocity, attitude and the gyro's bias.
 ADAPTATION = record_type(
-    floats("boost", 4),  # factors on the process noise
-    floats("lasting_excess", 4),
-    floats("drift", 12),  # running sums of the corrections
-    floats("expected_drift", 12),  # their variances
+    floats("boost", 3),  # factors on the process noise
+    floats("lasting_excess", 3),
+    floats("drift", 9),  # running sums of the corrections
+    floats("expected_drift", 9),  # their variances
     ("learnt_s",),
 )
 
 # A receiver's correlated errors look most like accelerometer noise, so that learns slowest.
-_WINDOW_S = (5.0, 5.0, 20.0, 20.0)
-_RATE = (1.5e-4, 5e-4, 5e-4, 1e-4)  # per tick and unit of excess
-_LEAST_BOOST = (0.2, 0.2, 1.0, 1.0)  # below 1 it only lowers the part that vibration adds
+_WINDOW_S = (5.0, 5.0, 20.0)
+TURN_WINDOW_S = _WINDOW_S[1]
+_RATE = (1.5e-4, 5e-4, 5e-4)  # per tick and unit of excess
+_LEAST_BOOST = (0.2, 0.2, 1.0)  # below 1 it only lowers the part that vibration adds
 _LARGEST_BOOST = 1e3
 _TOLERATED, _OUTLIER = 1.3, 9.0  # times the expected square
 _LASTING_WEIGHT = TICK_S / 30  # 10 s of three axes
@@ -53,6 +54,13 @@ def learn_process_noise(
         if learning and expected[index] > 0 and state != YAW:  # yaw is seen too rarely
             excess = min(drift[index] ** 2 / expected[index], _OUTLIER) - _TOLERATED
             _adjust(adaptation, block, excess, rate)
+
+
+@subkernel
+def turned_by_corrections(adaptation: Record, axis: int) -> tuple[float, float]:
+    """Return the running sum of the attitude's corrections about an axis, and its due variance."""
+    index = ATTITUDE - VELOCITY + axis
+    return adaptation["drift"][index], adaptation["expected_drift"][index]
 
 
 @subkernel

@@ -111,7 +111,7 @@ def add_sensor_noise(
             shaken = tuning["vibration_share"][triad] * vibration
             shaken += (_DYNAMICS_NOISE[triad] * dynamics[triad]) ** 2
             white = white * max(boost[1 - triad], 1.0) + shaken * boost[1 - triad]
-            walk *= boost[2 + triad]
+            walk *= 1.0 if triad else boost[2]
             if at_rest and tick["unrest"][triad] < math.inf:  # whatever the IMU shows is then noise
                 white = max(white, tick["unrest"][triad] ** 2 * TICK_S)
         at = VELOCITY if triad else ATTITUDE

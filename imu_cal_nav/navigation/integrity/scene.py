@@ -5,10 +5,10 @@ import math
 from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, norm, vector_at
-from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEIGHT, PLACE
+from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEADING, HEIGHT, PLACE
 from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
-from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY, YAW
+from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY
 from imu_cal_nav.navigation.records import Record, floats, record_type
 from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, SURGE_S
 
@@ -28,6 +28,8 @@ SCENE = record_type(
     ("velocity_std",),
     floats("slow_velocity_n", 2),
     ("last_fix_time",),  # of the tick that fused it
+    ("last_heading_time",),
+    ("last_fast_time",),
     ("last_moving_time",),
     ("last_telling_time",),  # of motion that stood out from the velocity's own noise
     ("delay_variance",),  # of GNSS velocity
@@ -42,9 +44,9 @@ _HEARD_WITHIN_S = 1.0  # for a sensor of speed
 _HEIGHT_WITHIN_S = 3.0
 _ROUGH_STD, _ROUGH_SHARE = 1.0, 0.2  # m/s, or of the speed
 _MOVING_SIGMAS, _TELLING_SIGMAS = 1.0, 4.0  # of the velocity
-_LEAST_TELLING, _ALWAYS_TELLING = 0.1, 2.0  # m/s
+_ALWAYS_TELLING = 2.0  # m/s
 _MOVING_S = 4.0
-_SURE_YAW_STD = math.radians(3.0)  # noise cannot seem to add to this
+_FAST = 3.0  # m/s: more than a mower's or a delivery robot's
 _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to the second
 
 
@@ -58,6 +60,8 @@ def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -
         if plan["observes"] == PLACE:
             scene["aided"] |= time - status["last_fused"] < AIDED_WITHIN_S
             scene["last_fix_time"] = max(scene["last_fix_time"], status["last_fused"])
+        if plan["observes"] == HEADING:
+            scene["last_heading_time"] = max(scene["last_heading_time"], status["last_fused"])
         if plan["observes"] == HEIGHT:
             scene["height_heard"] |= time - status["last_tried"] < _HEIGHT_WITHIN_S
         in_use = not (plan["assumption"] or sources[index]["health"]["excluded"])
@@ -93,16 +97,16 @@ def note_telling_motion(
     noise = min(_TELLING_SIGMAS * scene["velocity_std"], _ALWAYS_TELLING)
     if scene["velocity_known"] and motion > _MOVING_SIGMAS * scene["velocity_std"]:
         scene["last_moving_time"] = ins["time"]
-    if scene["said_moving"] or (scene["velocity_known"] and motion > max(noise, _LEAST_TELLING)):
+    if scene["said_moving"] or (scene["velocity_known"] and motion > noise):
         scene["last_telling_time"] = tick["time"]
 
 
 @subkernel
-def yaw_is_observable(scene: Record, cov: Floats, time: float, telling: bool) -> bool:
+def yaw_is_observable(scene: Record, time: float, telling: bool) -> bool:
     """Say whether level forces are manoeuvres. Otherwise noise would seem to show the heading."""
     moving = time - scene["last_moving_time"] < _MOVING_S
-    sure = scene["aligned"] and (cov[YAW, YAW] < _SURE_YAW_STD**2 or not scene["aided"])
-    return bool(telling or moving or sure or not scene["placed"])
+    coasting = scene["aligned"] and not scene["aided"]
+    return bool(telling or moving or coasting or not scene["placed"])
 
 
 @subkernel
@@ -113,6 +117,8 @@ def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise
     scene["velocity_std"] = math.sqrt(max(level_variance, cov[VELOCITY + 2, VELOCITY + 2], 0.0))
     clear = _CLEAR_MEASURED_SPEED if scene["speed_measured"] else _CLEAR_SPEED
     scene["clearly_moving"] = scene["velocity_known"] and speed > clear
+    if speed > _FAST:
+        scene["last_fast_time"] = ins["time"]
     scene["models_apply"] = scene["velocity_known"] or scene["speed_measured"]
     if scene["at_rest"]:
         scene["rest_height"], scene["climbed"] = ins["place"][2], 0.0
