@@ -1,6 +1,7 @@
 """Publishers that do no work for a topic that nobody reads."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -47,21 +48,45 @@ class Output:
     """A reliable publisher, which matches any reader. Build a message only `if wanted()`."""
 
     def __init__(self, node: Node, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH) -> None:
-        self.publisher = node.create_publisher(message_type, topic, qos)
+        self.publisher = self._advertise(node, message_type, topic, qos)
         self.topic: str = self.publisher.topic_name
         # rclpy's wrapper triples the cost to guard against destruction by another thread.
         self.wanted: Callable[[], int] = self.publisher.handle.get_subscription_count
         self.publish: Callable[[Any], None] = self.publisher.publish
 
+    def _advertise(self, node: Node, *topic: Any) -> Any:
+        return node.create_publisher(*topic)
+
 
 class EncodedOutput(Output):
-    """A topic of a type that `cdr` writes. Use it as `publish(encode(...))`."""
+    """A topic of a type that `cdr` writes for each sample. Use it as `publish(encode(...))`.
+
+    Asking DDS for the readers at that rate is dear, so their count is kept if ROS reports changes.
+    """
 
     def __init__(self, node: Node, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH) -> None:
+        self._changes_are_reported = False
         super().__init__(node, message_type, topic, qos)
         self.encode = encoder_for(message_type)
         if self.encode is _ENCODERS[message_type.__name__][0]:
             self.publish = self.publisher.handle.publish_raw
+
+    def count_readers(self) -> None:
+        """Note how many there are. Until the first call, `wanted` asks DDS each time."""
+        if self._changes_are_reported:
+            count = self.publisher.get_subscription_count()
+            self.wanted = lambda: count
+
+    def _advertise(self, node: Node, *topic: Any) -> Any:
+        with suppress(ImportError):  # Humble has no such event
+            from rclpy.event_handler import PublisherEventCallbacks, UnsupportedEventTypeError
+
+            with suppress(UnsupportedEventTypeError):  # nor has every middleware
+                events = PublisherEventCallbacks(matched=lambda _: self.count_readers())
+                publisher = node.create_publisher(*topic, event_callbacks=events)
+                self._changes_are_reported = True
+                return publisher
+        return super()._advertise(node, *topic)
 
 
 class ImuLink:

@@ -19,7 +19,7 @@ from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status, diagnostic_array
 from imu_cal_nav.nodes.common.inputs import ImuInput, Input
-from imu_cal_nav.nodes.common.outputs import ImuOutput, Output
+from imu_cal_nav.nodes.common.outputs import OUTPUT_DEPTH, EncodedOutput, ImuOutput, Output
 from imu_cal_nav.nodes.common.parameters import declare_settings, given_parameters
 from imu_cal_nav.nodes.common.process import Member, Process
 
@@ -46,6 +46,7 @@ class BaseNode(Member, Generic[SettingsT]):
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
         self._inputs: list[Input] = []
+        self._encoded: list[EncodedOutput] = []
         self.pausing_topics: set[str] = set()  # their silence is no fault
         self._connected = False
         self._type_poll: Any = None
@@ -61,7 +62,7 @@ class BaseNode(Member, Generic[SettingsT]):
         self._warn_of_misspelt_parameters()
         self.add_on_set_parameters_callback(self._on_parameters)
         self._diagnostics = Output(self, DiagnosticArray, "/diagnostics", qos=10)
-        self.every(DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+        self.every(DIAGNOSTICS_PERIOD_S, self._check)
 
     def connect(self) -> None:
         """Subscribe to the inputs."""
@@ -104,9 +105,17 @@ class BaseNode(Member, Generic[SettingsT]):
         """Offer a topic of ordinary messages."""
         return Output(self, message_type, topic)
 
+    def encoded_output(
+        self, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH
+    ) -> EncodedOutput:
+        """Offer a topic that is written for each sample."""
+        self._encoded.append(output := EncodedOutput(self, message_type, topic, qos))
+        return output
+
     def imu_output(self, topic: str) -> ImuOutput:
         """Offer a topic of Imu samples."""
-        return ImuOutput(self, topic, self.process.links)
+        self._encoded.append(output := ImuOutput(self, topic, self.process.links))
+        return output
 
     def every(self, period_s: float, callback: Callable[[], None]) -> Any:
         """Call regularly by the wall clock, and return the timer."""
@@ -144,7 +153,7 @@ class BaseNode(Member, Generic[SettingsT]):
             self.get_logger().warning(text)
 
     def publish_diagnostics(self) -> None:
-        """Check the inputs and publish the node's health. A timer calls this once a second."""
+        """Check the inputs and publish the node's health."""
         inputs = [status for item in self._inputs if (status := item.check())]
         for status in inputs:
             if status.level != OK:
@@ -171,6 +180,11 @@ class BaseNode(Member, Generic[SettingsT]):
         finally:
             done.set()
             thread.join()
+
+    def _check(self) -> None:
+        for output in self._encoded:
+            output.count_readers()
+        self.publish_diagnostics()
 
     def _watch(self, item: Input) -> Input:
         self._inputs.append(item)

@@ -40,8 +40,8 @@ class EstimateOutputs:
         self._node, self._frames, settings = node, frames, node.settings
         self._map, self._odom = settings.map_frame, settings.odom_frame
         self._base = settings.base_link_frame
-        self._in_map = EncodedOutput(node, Odometry, "odometry/filtered")
-        self._in_odom = EncodedOutput(node, Odometry, "odometry/local")
+        self._in_map = node.encoded_output(Odometry, "odometry/filtered")
+        self._in_odom = node.encoded_output(Odometry, "odometry/local")
         self._fix = _unless_read(node, NavSatFix, "gps/filtered")
         self._imu = _unless_read(node, Imu, "imu/data")
         self._imu_is_ours = self.on_earth = True
@@ -98,4 +98,4 @@ def _unless_read(node: BaseNode[Any], message_type: Any, name: str) -> EncodedOu
     if topic in node.process.read_topics:
         node.get_logger().warning(_taken(name, f"{topic} is an input"))
         return None
-    return EncodedOutput(node, message_type, name)
+    return node.encoded_output(message_type, name)

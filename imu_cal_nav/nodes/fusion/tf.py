@@ -18,7 +18,7 @@ from imu_cal_nav.navigation.frames.poses import chain, link
 from imu_cal_nav.nodes.common.cdr import Transform
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, WARN, Status
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, xyz
-from imu_cal_nav.nodes.common.outputs import LATCHED, EncodedOutput
+from imu_cal_nav.nodes.common.outputs import LATCHED
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 from imu_cal_nav.nodes.fusion.tf_advice import prefix_advice, static_advice
@@ -65,7 +65,7 @@ class Transforms:
         self._type = TFMessage
         node.create_subscription(TFMessage, "/tf_static", self._on_tf_static, LATCHED)
         if self.mode != "none":
-            self._output = EncodedOutput(node, TFMessage, "/tf", qos=_DEPTH)
+            self._output = node.encoded_output(TFMessage, "/tf", qos=_DEPTH)
             self._odom_name = self._odom.encode() + b"\0"
             node.create_subscription(TFMessage, "/tf", self._on_tf, _LISTENING, raw=True)
             self._listeners = 1
