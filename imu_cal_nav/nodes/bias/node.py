@@ -1,7 +1,7 @@
 """Learns an IMU's biases at rest and publishes its samples without them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ _VETO_TYPES = {
     "wheel/odometry": (Odometry, TwistStamped, TwistWithCovarianceStamped),
     "cmd_vel": (Twist, TwistStamped),
 }
+# While nobody reads the outputs, samples are taken together, with the filter's code in the cache.
+_BATCH = 64
 
 
 class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
@@ -41,6 +43,7 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
         # Vetoes run on the IMU's clock, since cmd_vel has no stamp. By topic: when each was
         # renewed, or None until the next sample tells.
         self._vetoes: dict[str, int | None] = {}
+        self._waiting: list[tuple[int, bool, Sequence[float], Sequence[float]]] = []
         self._unbiased = self.imu_output("imu/data_unbiased")
         self._bias = self.imu_output("imu/bias")
         self.subscribe_imu("imu/data_calibrated", self._on_imu)
@@ -51,12 +54,25 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
     def _on_imu(self, sample: ImuSample) -> None:
         stamp_ns = sample.stamp_ns
         veto = self._vetoed(stamp_ns) if self._vetoes else False
+        unbiased_is_read, bias_is_read = self._unbiased.needed(), self._bias.needed()
+        if not (unbiased_is_read or bias_is_read):
+            self._waiting.append((stamp_ns, veto, sample.gyro, sample.accel))
+            if len(self._waiting) == _BATCH:
+                self._catch_up()
+            return
+        if self._waiting:
+            self._catch_up()
         values = self._filter.add(stamp_ns, veto, *sample.gyro, *sample.accel)
-        if self._unbiased.needed():
+        if unbiased_is_read:
             self._unbiased.send(ImuSample(*sample[:2], values[:3], values[3:], *sample[4:]))
-        if self._bias.needed():
+        if bias_is_read:
             gyro, accel = self._filter.estimate().tolist()
             self._bias.send(ImuSample(*sample[:2], gyro[:3], accel[:3], gyro[3:], accel[3:]))
+
+    def _catch_up(self) -> None:
+        for stamp_ns, veto, gyro, accel in self._waiting:
+            self._filter.add(stamp_ns, veto, *gyro, *accel)
+        self._waiting.clear()
 
     def _on_motion(self, topic: str, twist: Any) -> None:
         while hasattr(twist, "twist"):
@@ -76,10 +92,12 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
         return bool(self._vetoes)
 
     def _relearn(self) -> str:
+        self._catch_up()
         self._filter.relearn()
         return "the next steady readings are taken as rest"
 
     def diagnose(self) -> Iterator[Status]:
+        self._catch_up()
         values: dict[str, Any] = {"state": self._filter.state, "rests": self._filter.rests}
         for sensor, row in zip(("gyro", "accel"), self._filter.estimate(), strict=True):
             values[f"{sensor}_bias"], values[f"{sensor}_bias_std"] = row[:3], abs(row[3::4]) ** 0.5

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from imu_cal_nav.core.jit import specialised
 from imu_cal_nav.core.samples import NS_PER_S, Floats, ImuSeries, Recording, ScalarSeries, Stamps
 from imu_cal_nav.geometry.wgs84 import EARTH_RATE, STANDARD_GRAVITY, normal_gravity
 from imu_cal_nav.noise.bias import step as bias_step
@@ -119,8 +120,9 @@ class BiasFilter:
         est["pose_variance"][ACCEL] = vertical, _TILT_STD**2
 
     def warm_up(self) -> None:
-        """Compile or load the kernels. A sample that is no number changes nothing."""
-        self.add(0, False, *[math.nan] * 6)
+        """Compile or load the kernels now rather than at the first sample."""
+        step = specialised(bias_step.step, self._holder, 0, False, *[0.0] * 6)
+        self.add = functools.partial(step, self._holder)
         self.estimate()
 
     def estimate(self) -> Floats:
