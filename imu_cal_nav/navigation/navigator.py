@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -72,17 +72,17 @@ class Navigator:
         self._clock, self._frames = GnssClock(self.settings), LocalFrames()
         self._stamps, self._readings = np.zeros(1, np.int64), np.zeros((1, READING_WIDTH))
         self._reading, self._estimates = self._readings[0], np.zeros((1, estimate.WIDTH))
-        self._estimate = self._estimates[0]
+        self._estimate, self._stamp = self._estimates[0], self._stamps.data
         self._incoming = np.zeros(_WAITING, MEASUREMENT)
         self._incoming["known_ns"] = _ALREADY
-        self._waiting = self._nothing = self._incoming[:0]
+        self._keep_waiting(0)
         self._feed = engine.feed
         self._imu_ns: int | None = None
         self._hint: tuple[float, float] | None = None
 
     def warm_up(self) -> None:
         """Compile or load the kernels now rather than at the first sample."""
-        self._feed = specialised(engine.feed, *self._arguments())
+        self._feed = specialised(engine.feed, *self._arguments)
 
     def add_imu(
         self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float = math.nan
@@ -91,14 +91,17 @@ class Navigator:
 
         There is none before the first fix, or for a sample that had to be dropped.
         """
-        row = self._advance(stamp_ns, gyro, accel, temperature)
+        self._reading[:] = (*gyro, *accel, temperature)
+        if self._form:
+            self._form.mend_sample(stamp_ns, self._reading)
+        row = self._step(int(stamp_ns))
         return None if row is None or row[estimate.MODE] == estimate.WAITING else row
 
     def odom(self) -> Odom | None:
         """Return the pose in odom at the last IMU sample. It needs no fix, and never jumps."""
         if not self._odoms[0]["samples"]:
             return None
-        self._describe(self._frames)
+        self._frames.describe(self._estimate, self._outputs, self._odoms)
         values = self._frames.in_odom.copy()
         return Odom(
             int(self._odoms[0]["stamp_ns"]),
@@ -122,7 +125,7 @@ class Navigator:
         if self._form:
             self._form.note(name, stamp_ns, values)
         for index in self._readers[name]:
-            count = len(self._waiting)
+            count = self._waiting
             if count == _WAITING:
                 count //= 2
                 self._incoming[:count] = self._incoming[count:]
@@ -131,7 +134,7 @@ class Navigator:
             item["stamp_ns"] = self._on_imu_clock(stamp_ns) if from_receiver else stamp_ns
             item["value"], item["std"] = 0.0, std[0] if len(std) == 1 else math.nan
             item["value"][: len(values)], item["std"][: len(std)] = values, std
-            self._waiting = self._incoming[: count + 1]
+            self._keep_waiting(count + 1)
 
     def add_fix(
         self,
@@ -190,7 +193,7 @@ class Navigator:
     def reset(self) -> None:
         """Forget the estimate and start again at the next fix. odom goes on."""
         engine.forget(self._memory, jumped_back=False)
-        self._waiting = self._nothing
+        self._keep_waiting(0)
 
     def status(self) -> Status:
         """Describe the mode, the aids and what is being estimated."""
@@ -204,21 +207,12 @@ class Navigator:
     def _build_model(self, profile: Profile | None) -> Model:
         return build_model(self.settings, profile, self._sources)
 
-    def _advance(
-        self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float
-    ) -> Floats | None:
-        """As `add_imu`, but with a row in mode WAITING before the first fix."""
-        self._reading[:] = (*gyro, *accel, temperature)
-        if self._form:
-            self._form.mend_sample(stamp_ns, self._reading)
-        return self._step(stamp_ns)
-
     def _step(self, stamp_ns: int) -> Floats | None:
         """Give the engine the reading that has been filled in."""
-        self._stamps[0] = self._imu_ns = stamp_ns
-        _, taken, written, jumped_back = self._feed(*self._arguments())
+        self._stamp[0] = self._imu_ns = stamp_ns
+        _, taken, written, jumped_back = self._feed(*self._arguments)
         if taken:
-            self._waiting = self._nothing
+            self._keep_waiting(0)
         if jumped_back:
             engine.forget(self._memory, jumped_back=True)
             return self._step(stamp_ns)
@@ -226,12 +220,10 @@ class Navigator:
             self._give_hint(stamp_ns, *self._hint)
         return self._estimate if written else None
 
-    def _describe(self, frames: LocalFrames) -> None:
-        frames.describe(self._estimate, self._outputs, self._odoms)
-
-    def _arguments(self) -> tuple[Any, ...]:
-        stamps = self._stamps
-        return self._memory, stamps, self._readings, self._waiting, stamps, self._estimates, False
+    def _keep_waiting(self, count: int) -> None:
+        """Have the engine's next call take that many of the incoming measurements."""
+        stamps, due, self._waiting = self._stamps, self._incoming[:count], count
+        self._arguments = self._memory, stamps, self._readings, due, stamps, self._estimates, False
 
     def _on_imu_clock(self, stamp_ns: int) -> int:
         return stamp_ns if self._imu_ns is None else self._clock.mended(stamp_ns, self._imu_ns)

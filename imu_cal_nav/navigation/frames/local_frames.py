@@ -3,9 +3,11 @@
 The pose in map is the estimate itself, and jumps when that does. The pose in odom never jumps.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from imu_cal_nav.core.jit import as_python, kernel, subkernel
+from imu_cal_nav.core.jit import as_python, kernel, specialised, subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import (
     Quaternion,
@@ -43,7 +45,9 @@ class LocalFrames:
         # odom_pose is the reckoned pose after `anchor`, which ties it to another node's odom.
         self.anchor, self.reckoned = self._state[_ANCHOR:_RECKONED], self._state[_RECKONED:]
         self.anchor[:] = IDENTITY
-        self.has_map_pose = False  # `in_map` needs a fix and a datum
+        self.placed = False  # on the Earth, by a fix
+        self.has_map_pose = False  # `in_map` needs a datum too
+        self._compiled: Callable[..., bool] | None = None
 
     @property
     def datum(self) -> Datum | None:
@@ -59,9 +63,13 @@ class LocalFrames:
         self, estimate: Floats, outputs: Record, odoms: Record, compiled: bool = True
     ) -> None:
         """Fill `in_map` and `in_odom`, from a row and arrays of one OUTPUT and one ODOM."""
-        describe = _describe if compiled else as_python(_describe)
-        placed = describe(self._state, estimate, outputs, odoms, self.in_map, self.in_odom)
-        self.has_map_pose = placed and self._datum is not None
+        arrays = self._state, estimate, outputs, odoms, self.in_map, self.in_odom
+        if not compiled:
+            describe = as_python(_describe)
+        elif not (describe := self._compiled):
+            describe = self._compiled = specialised(_describe, *arrays)
+        self.placed = describe(*arrays)
+        self.has_map_pose = self.placed and self._datum is not None
 
     def yaw_from_east(self, map_yaw: float, x: float, y: float) -> float:
         """Return the true direction of a yaw at a place in the map."""

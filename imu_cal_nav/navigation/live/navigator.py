@@ -1,10 +1,11 @@
 """The `Navigator` with what the fusion node needs besides."""
 
 import math
+import struct
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.aids.map_position import POSES
 from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.cycle import SETTLE_TICKS
+from imu_cal_nav.navigation.frames.local_frames import LocalFrames
 from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.poses import yaw_of
 from imu_cal_nav.navigation.integrity.alignment import HYPOTHESIS_STD
@@ -21,8 +23,10 @@ from imu_cal_nav.navigation.live import overrides
 from imu_cal_nav.navigation.live.learnt import Block, Blocks, Learnt
 from imu_cal_nav.navigation.live.overrides import Pose
 from imu_cal_nav.navigation.memory import NOW
-from imu_cal_nav.navigation.navigator import Navigator
+from imu_cal_nav.navigation.navigator import Navigator, Numbers
+from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.navigation.settings import FusionSettings
+from imu_cal_nav.navigation.timing.intake import READING_WIDTH
 from imu_cal_nav.profile.model import Profile
 
 NavigatorT = TypeVar("NavigatorT", bound="NodeNavigator")
@@ -32,6 +36,7 @@ _RESTART_DOUBT = 0.1
 _NUDGED_STD, _NUDGED_YAW_STD = 0.3, math.radians(5.0)  # m and rad: a parked robot may be bumped
 _MOVED_SIGMAS = 4.0
 _BLIND_S = 1.0  # from one filter's last sample until the next has settled
+_write_reading = struct.Struct(f"{READING_WIDTH}d").pack_into  # numpy takes far longer
 
 
 class NodeNavigator(Navigator):
@@ -39,8 +44,6 @@ class NodeNavigator(Navigator):
 
     Orders wait while the filter settles, as it starts anew in each of its first ticks.
     """
-
-    advance, describe = Navigator._advance, Navigator._describe
 
     def __init__(
         self,
@@ -50,6 +53,8 @@ class NodeNavigator(Navigator):
     ) -> None:
         self._profiles = profile, second_profile
         super().__init__(settings, profile)
+        self.reckoning: Record = self._odoms[0]  # the ODOM record, which the engine updates
+        self._reading_bytes = self._reading.data
         self._blocks = Blocks(self._memory, self._sources, settings, profile)
         self._orders: list[Callable[[NodeNavigator], None]] = []
         self._resumed = Learnt({})
@@ -65,11 +70,6 @@ class NodeNavigator(Navigator):
         return self._sources
 
     @property
-    def reckoning(self) -> Any:
-        """The ODOM record."""
-        return self._odoms[0]
-
-    @property
     def at_rest(self) -> bool:
         """Whether the vehicle stands."""
         return bool(self._outputs[0]["at_rest"])
@@ -83,6 +83,19 @@ class NodeNavigator(Navigator):
     def knows_velocity(self) -> bool:
         """Whether odom follows the vehicle's travel."""
         return self.settled and bool(self._outputs[0]["velocity_known"])
+
+    def advance(
+        self, stamp_ns: int, gyro: Numbers, accel: Numbers, temperature: float
+    ) -> Floats | None:
+        """As `add_imu`, but with a row in mode WAITING before the first fix."""
+        _write_reading(self._reading_bytes, 0, *gyro, *accel, temperature)
+        if self._form:
+            self._form.mend_sample(stamp_ns, self._reading)
+        return self._step(stamp_ns)
+
+    def describe(self, frames: LocalFrames) -> None:
+        """Fill in the frames with the last estimate."""
+        frames.describe(self._estimate, self._outputs, self._odoms)
 
     def set_datum(self, datum: Datum) -> None:
         """Say where the map of the poses is on the Earth."""
@@ -142,15 +155,15 @@ class NodeNavigator(Navigator):
         self._orders = [partial(NodeNavigator._take_up, learnt=self._resumed) for _ in takes_up]
         return had_one
 
-    def take_odom(self, odom: Any) -> None:
+    def take_odom(self, odom: Record) -> None:
         """Go on from the pose and the drift in another's ODOM record, of a moment ago."""
         for name in ("position", "quat", "drift_cov", "drift_by_cause", "blind_s", "stamp_ns"):
-            self._odoms[0][name] = odom[name]
+            self.reckoning[name] = odom[name]
 
     def successor(self: NavigatorT, settings: FusionSettings) -> NavigatorT:
         """Return a filter for another mounting, which goes on from this one."""
         other = type(self)(settings, *self._profiles)
-        other._odoms[0], other._heading = self._odoms[0], self._heading
+        other._odoms[0], other._heading = self.reckoning, self._heading
         other._first_odom = self._first_odom
         other._orders, other._resumed = self._orders, self._resumed
         # Blocks that did not fit this mounting may fit the next.
@@ -180,7 +193,7 @@ class NodeNavigator(Navigator):
             self._heading = None
         row = super()._step(stamp_ns)
         if self._first_odom and row is not None:
-            odom, pose, self._first_odom = self._odoms[0], self._first_odom, ()
+            odom, pose, self._first_odom = self.reckoning, self._first_odom, ()
             odom["position"], odom["quat"], row[est.ODOM_POSE :] = pose[:3], pose[3:], pose
         return row
 

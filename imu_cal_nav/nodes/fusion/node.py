@@ -27,7 +27,7 @@ from imu_cal_nav.nodes.fusion.aids import AidInputs, Reading
 from imu_cal_nav.nodes.fusion.compiling import Compiler, is_compiled
 from imu_cal_nav.nodes.fusion.datum import DatumKeeper
 from imu_cal_nav.nodes.fusion.health import Health
-from imu_cal_nav.nodes.fusion.outputs import EstimateOutputs, Throttle
+from imu_cal_nav.nodes.fusion.outputs import EstimateOutputs
 from imu_cal_nav.nodes.fusion.resuming import StateKeeper
 from imu_cal_nav.nodes.fusion.second_imu import SecondImu
 from imu_cal_nav.nodes.fusion.set_pose import offer_set_pose
@@ -74,13 +74,10 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._fix_frames: dict[str, str] = {}  # by the name of their readings
         self._mounted = settings
         self._estimate: Floats | None = None
-        self._last_ns = 0
         self._needs_orientation = (
             settings.use_imu_orientation or settings.imu_acceleration == "without_gravity"
         )
         self._temperature = math.nan
-        self._output_due = Throttle(settings.output_rate).due
-        self._tf_due = Throttle(settings.tf_rate).due
         self._tf = Transforms(self, self._frames, self._mount)
         self._utm = UtmFrame(self, self._frames) if settings.utm_frame else None
         self._datum = DatumKeeper(self, self._frames, self._on_datum)
@@ -88,7 +85,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         self._second = SecondImu(self, second_profile, self._on_second_imu) if two_imus else None
         magnetometer = profile.magnetometer if profile else None
         self._aids = AidInputs(self, self._navigator.sources, magnetometer, self._on_reading)
-        self._outputs = EstimateOutputs(self, self._frames)
+        self._outputs = EstimateOutputs(self, self._frames, self._tf)
         self._health = Health(self)
         self._datum.take_settings(settings)
         self._state = (
@@ -189,7 +186,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         if navigator.settled and (navigator.knows_velocity or not stand_in.knows_velocity):
             self._relieve(stand_in)
         elif stand_in.add_imu(sample.stamp_ns, sample.gyro, sample.accel):
-            self._publish(sample.stamp_ns, stand_in.row, stand_in)
+            self._outputs.publish(sample.stamp_ns, stand_in.row, stand_in)
             if not self._ready and stand_in.sees_motion and navigator.drop_awaited_pose():
                 self.warn("the pose that was set or saved is dropped, as the vehicle has moved off")
 
@@ -201,19 +198,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
     def _on_estimate(self, stamp_ns: int, estimate: Floats) -> None:
         if not self._stand_in:
             self._estimate = estimate
-            self._publish(stamp_ns, estimate, self._navigator)
-
-    def _publish(self, stamp_ns: int, estimate: Floats, source: NodeNavigator | StandIn) -> None:
-        if stamp_ns < self._last_ns:
-            self._tf.forget()
-        self._last_ns = stamp_ns
-        output_due, tf_due = self._output_due(stamp_ns), self._tf_due(stamp_ns)
-        if output_due or tf_due:
-            source.describe(self._frames)
-        if tf_due:
-            self._tf.publish(stamp_ns)
-        if output_due:
-            self._outputs.publish(stamp_ns, estimate, source.reckoning, self._tf.odom_is_known)
+            self._outputs.publish(stamp_ns, estimate, self._navigator)
 
     def _on_reading(self, reading: Reading) -> None:
         name, stamp_ns, frame, values, std = reading

@@ -1,4 +1,4 @@
-"""The fusion node's topics: odometry in both frames, the fix, and the IMU with orientation."""
+"""What the fusion node publishes for a sample: TF, odometry, the fix and the IMU's orientation."""
 
 from typing import Any
 
@@ -9,11 +9,14 @@ from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate as est
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
+from imu_cal_nav.navigation.live.navigator import NodeNavigator
+from imu_cal_nav.navigation.live.stand_in import StandIn
 from imu_cal_nav.navigation.records import Record
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.outputs import EncodedOutput
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
+from imu_cal_nav.nodes.fusion.tf import Transforms
 
 _FIX_VALUES = np.r_[est.LAT : est.ALT + 1, est.POSITION_COV : est.POSITION_COV + 9]
 
@@ -36,8 +39,12 @@ class Throttle:
 class EstimateOutputs:
     """Encodes an estimate only for the topics that somebody reads."""
 
-    def __init__(self, node: BaseNode[FusionNodeSettings], frames: LocalFrames) -> None:
-        self._node, self._frames, settings = node, frames, node.settings
+    def __init__(
+        self, node: BaseNode[FusionNodeSettings], frames: LocalFrames, tf: Transforms
+    ) -> None:
+        self._node, self._frames, self._tf, settings = node, frames, tf, node.settings
+        self._topic_rate, self._tf_rate = Throttle(settings.output_rate), Throttle(settings.tf_rate)
+        self._last_ns = 0
         self._map, self._odom = settings.map_frame, settings.odom_frame
         self._base = settings.base_link_frame
         self._in_map = node.encoded_output(Odometry, "odometry/filtered")
@@ -46,21 +53,32 @@ class EstimateOutputs:
         self._imu = _unless_read(node, Imu, "imu/data")
         self._imu_is_ours = self.on_earth = True
 
-    def publish(self, stamp_ns: int, estimate: Floats, odom: Record, in_odom: bool) -> None:
-        """Publish an estimate that the frames have described."""
-        frames, encode = self._frames, self._in_map.encode
+    def publish(self, stamp_ns: int, estimate: Floats, source: NodeNavigator | StandIn) -> None:
+        """Publish the source's last estimate, as far as the rates allow."""
+        frames, tf, encode = self._frames, self._tf, self._in_map.encode
+        if stamp_ns < self._last_ns:
+            tf.forget()
+        self._last_ns = stamp_ns
+        topics_due, tf_due = self._topic_rate.due(stamp_ns), self._tf_rate.due(stamp_ns)
+        if topics_due or tf_due:
+            source.describe(frames)
+        if tf_due:
+            tf.publish(stamp_ns)
+        if not topics_due:
+            return
         if frames.has_map_pose and self._in_map.wanted():
             self._in_map.publish(encode(stamp_ns, self._map, self._base, frames.in_map))
-        if in_odom and self._in_odom.wanted():
+        if tf.odom_is_known and self._in_odom.wanted():
             self._in_odom.publish(encode(stamp_ns, self._odom, self._base, frames.in_odom))
-        if estimate[est.MODE] == est.WAITING:
+        if not frames.placed:
             return
         if self._fix and self.on_earth and self._fix.wanted():
             lost = estimate[est.MODE] == est.LOST
             status = NavSatStatus.STATUS_NO_FIX if lost else NavSatStatus.STATUS_FIX
             self._fix.publish(self._fix.encode(stamp_ns, self._base, status, estimate[_FIX_VALUES]))
         if self._imu and self._imu_is_ours and self._imu.wanted():
-            self._imu.publish(self._imu.encode(self._imu_sample(stamp_ns, estimate.tolist(), odom)))
+            sample = self._imu_sample(stamp_ns, estimate.tolist(), source.reckoning)
+            self._imu.publish(self._imu.encode(sample))
 
     def check(self) -> None:
         """Keep off imu/data while a driver publishes there, or its readers would get a mixture."""
