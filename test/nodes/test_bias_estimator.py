@@ -86,3 +86,28 @@ def test_vetoes_turns_and_relearning(ros):
     assert "taken as a turn" in ros.diagnostic(NAME)[0].message
     assert ros.trigger(f"{NAME}/relearn").success
     assert bench.send(300).gyro[2] == pytest.approx(0.05, abs=5e-4)
+
+
+def test_it_learns_the_same_while_nobody_reads_it(ros):
+    imu = at_rest(10, 50)
+    imu.gyro[:] += (0.003, -0.002, 0.004)
+    rows = BiasFilter().add_series(imu)
+    ros.start(NAME)
+    publisher = ros.publisher(Imu, "imu/data_calibrated")
+    ros.settle()
+
+    def send(first, end):
+        for k in range(first, end):
+            sample = ImuSample(int(imu.stamp_ns[k]), "imu", imu.gyro[k], imu.accel[k])
+            publisher.publish(encode_imu(sample))
+
+    send(0, 301)
+    ros.diagnostic(f"{NAME}: /imu/data_calibrated", lambda _, v: v["messages"] == "301")
+    shown = map(float, ros.latest_diagnostics[NAME]["gyro_bias"].split())
+    assert list(shown) == pytest.approx(rows[300, :3], rel=1e-5)
+    send(301, 450)
+    biases = ros.collect(Imu, "imu/bias", raw=True)
+    ros.settle()
+    send(450, 500)
+    ros.wait_until(lambda: biases and decode_imu(biases[-1]).stamp_ns == imu.stamp_ns[-1])
+    assert decode_imu(biases[-1]).gyro == pytest.approx(rows[-1, :3])

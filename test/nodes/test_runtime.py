@@ -16,9 +16,10 @@ from imu_cal_nav.nodes.common.diagnostics import ERROR
 from imu_cal_nav.nodes.common.messages import stamp_ns_of, time_message
 
 EXAMPLE = Path(__file__).with_name("example_node.py")
-# Humble has no EventsExecutor.
+# Humble has no EventsExecutor, and does not report new readers.
 WITHOUT_EVENTS = (
-    "import runpy, sys; sys.modules['rclpy.experimental'] = None;"
+    "import runpy, sys, rclpy.node, rclpy.executors;"
+    "sys.modules['rclpy.experimental'] = sys.modules['rclpy.event_handler'] = None;"
     f"runpy.run_path({str(EXAMPLE)!r}, run_name='__main__')"
 )
 
@@ -115,3 +116,25 @@ def test_a_layout_that_is_not_the_expected_one_is_left_to_rclpy(ros):
     publisher.publish(longer)
     ros.wait_until(lambda: received)
     assert (stamp_ns_of(received[0]), received[0].angular_velocity.y) == (7, 2.0)
+
+
+def test_a_message_that_is_cut_short_is_dropped(ros):
+    child = start(ros)
+    received, publisher = ros.collect(Imu, "imu/out"), ros.publisher(Imu, "imu/in")
+    ros.settle()
+    publisher.publish(sample(6)[:40])
+    publisher.publish(sample(7))
+    ros.wait_until(lambda: received)
+    assert stamp_ns_of(received[0]) == 7
+    assert "a message on /imu/in is dropped" in child.log
+
+
+@pytest.mark.parametrize("events", [True, False])
+def test_a_reader_that_comes_late_gets_the_next_sample(ros, events):
+    start(ros, events=events)
+    publisher = ros.publisher(Imu, "imu/in")
+    ros.diagnostic("gain")  # by now the node has found that nobody reads it
+    received = ros.collect(Imu, "imu/out")
+    ros.settle()
+    publisher.publish(sample(7))
+    ros.wait_until(lambda: received)

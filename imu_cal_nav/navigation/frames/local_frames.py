@@ -64,10 +64,10 @@ class LocalFrames:
     ) -> None:
         """Fill `in_map` and `in_odom`, from a row and arrays of one OUTPUT and one ODOM."""
         arrays = self._state, estimate, outputs, odoms, self.in_map, self.in_odom
-        if not compiled:
+        if compiled:
+            describe = self._compiled = self._compiled or specialised(_describe, *arrays)
+        else:
             describe = as_python(_describe)
-        elif not (describe := self._compiled):
-            describe = self._compiled = specialised(_describe, *arrays)
         self.placed = describe(*arrays)
         self.has_map_pose = self.placed and self._datum is not None
 

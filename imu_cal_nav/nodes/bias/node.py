@@ -13,15 +13,21 @@ from imu_cal_nav.core.samples import NS_PER_S
 from imu_cal_nav.nodes.bias.settings import BiasEstimatorSettings
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
-from imu_cal_nav.nodes.common.messages import xyz
+from imu_cal_nav.nodes.common.fields import Fields
+from imu_cal_nav.nodes.common.inputs import FieldsInput
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.noise.bias.filter import BiasFilter
 from imu_cal_nav.profile.file import load_profile
 
+# By topic and type: the path of its Twist.
 _VETO_TYPES = {
-    "wheel/odometry": (Odometry, TwistStamped, TwistWithCovarianceStamped),
-    "cmd_vel": (Twist, TwistStamped),
+    "wheel/odometry": {
+        Odometry: "twist.twist.",
+        TwistStamped: "twist.",
+        TwistWithCovarianceStamped: "twist.twist.",
+    },
+    "cmd_vel": {Twist: "", TwistStamped: "twist."},
 }
 # While nobody reads the outputs, samples are taken together, with the filter's code in the cache.
 _BATCH = 64
@@ -48,7 +54,8 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
         self._bias = self.imu_output("imu/bias")
         self.subscribe_imu("imu/data_calibrated", self._on_imu)
         for topic, types in _VETO_TYPES.items():
-            self.subscribe_any(topic, dict.fromkeys(types, partial(self._on_motion, topic)))
+            callbacks = {kind: partial(self._on_motion, topic, at) for kind, at in types.items()}
+            self.subscribe_any(topic, callbacks, kind=FieldsInput)
         self.trigger("~/relearn", self._relearn)
 
     def _on_imu(self, sample: ImuSample) -> None:
@@ -74,10 +81,11 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
             self._filter.add(stamp_ns, veto, *gyro, *accel)
         self._waiting.clear()
 
-    def _on_motion(self, topic: str, twist: Any) -> None:
-        while hasattr(twist, "twist"):
-            twist = twist.twist
-        speed, rate = math.hypot(*xyz(twist.linear)), math.hypot(*xyz(twist.angular))
+    def _on_motion(self, topic: str, twist: str, message: Fields) -> None:
+        speed, rate = (
+            math.hypot(*(message.number(f"{twist}{part}.{axis}") for axis in "xyz"))
+            for part in ("linear", "angular")
+        )
         if speed > self.settings.veto_speed or rate > self.settings.veto_rate:
             self._vetoes[topic] = None
         else:

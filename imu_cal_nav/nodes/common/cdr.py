@@ -14,7 +14,9 @@ from imu_cal_nav.core.samples import NS_PER_S, Floats
 UNKNOWN_COVARIANCE = (0.0,) * 9
 ABSENT_COVARIANCE = (-1.0,) + (0.0,) * 8  # marks the field itself as absent
 
-_LITTLE_ENDIAN = b"\x00\x01\x00\x00"
+LITTLE_ENDIAN = b"\x00\x01\x00\x00"
+WIDEST = 8  # bytes, of a number
+
 _START = struct.Struct("<4siI")
 _STAMP = struct.Struct("<iI")
 _COUNT = struct.Struct("<I")
@@ -53,7 +55,7 @@ def decode_imu(data: bytes) -> ImuSample | None:
         read_header, read_values = _IMU_READERS[data[:2]]
         sec, nanosec, name_length = read_header(data)
         start = 4 + ((12 + name_length + 7) & ~7)
-        if not 0 <= len(data) - start - _IMU_VALUES.size < 8:  # transports pad the end
+        if not 0 <= len(data) - start - _IMU_VALUES.size < WIDEST:  # transports pad the end
             return None
         values = read_values(data, start)
         frame_id = data[16 : 15 + name_length].decode()
@@ -93,14 +95,14 @@ def encode_fix(stamp_ns: int, frame_id: str, status: int, values: Floats) -> byt
 def encode_transforms(stamp_ns: int, transforms: Sequence[Transform]) -> bytes:
     """Return a tf2_msgs/TFMessage."""
     stamp = _STAMP.pack(*divmod(stamp_ns, NS_PER_S))
-    data = _LITTLE_ENDIAN + _COUNT.pack(len(transforms))
+    data = LITTLE_ENDIAN + _COUNT.pack(len(transforms))
     for parent, child, pose in transforms:
         data += stamp + _names((len(data) + 4) % 8, parent, child) + pose.tobytes()
     return data
 
 
 def _start(stamp_ns: int) -> bytes:
-    return _START.pack(_LITTLE_ENDIAN, stamp_ns // NS_PER_S, stamp_ns % NS_PER_S)
+    return _START.pack(LITTLE_ENDIAN, stamp_ns // NS_PER_S, stamp_ns % NS_PER_S)
 
 
 def _string(text: str) -> bytes:

@@ -13,6 +13,7 @@ from sensor_msgs.msg import Imu
 from imu_cal_nav.core.samples import NS_PER_S
 from imu_cal_nav.nodes.common.cdr import ImuSample, decode_imu
 from imu_cal_nav.nodes.common.diagnostics import ERROR, OK, Status
+from imu_cal_nav.nodes.common.fields import decode_fields, fields_of
 from imu_cal_nav.nodes.common.messages import imu_sample, stamp_ns_of
 from imu_cal_nav.nodes.common.process import Process
 
@@ -34,6 +35,8 @@ class Input:
     A topic cannot be read as two types at once. Of several, a publisher shows which it is; until
     then it is read as the `usual` one, if there is such.
     """
+
+    RAW = False  # `_on_message` is given bytes
 
     def __init__(
         self,
@@ -89,7 +92,7 @@ class Input:
     def _subscribe(self) -> None:
         if self._type:
             self._subscription = self._node.create_subscription(
-                self._type, self._name, self._on_message, INPUT_QOS
+                self._type, self._name, self._on_message, INPUT_QOS, raw=self.RAW
             )
 
     def _published_types(self) -> list[str]:
@@ -104,6 +107,15 @@ class Input:
         if self._delay_due and hasattr(message, "header"):
             self._measure_delay(stamp_ns_of(message))
         self._callbacks[self._type](message)
+
+    def _deserialise(self, data: bytes) -> Any:
+        """Leave an unusual layout to rclpy. What it cannot read is dropped, as DDS would do."""
+        try:
+            return deserialize_message(data, self._type)
+        except RuntimeError:  # rclpy's own type is private
+            text = f"a message on {self.topic} is dropped: it is not a {type_name(self._type)}"
+            self._node.get_logger().warning(text, once=True)
+            return None
 
     def _measure_delay(self, stamp_ns: int) -> None:
         """Compare a stamp with the node's clock. Reading that is slow, so once per check."""
@@ -143,8 +155,26 @@ class Input:
         return f"{start}: start a publisher of {wanted}, or remap with -r {self._name}:=TOPIC"
 
 
+class FieldsInput(Input):
+    """A topic whose callbacks are given `Fields`, which cost far less than ordinary messages."""
+
+    RAW = True
+
+    def _on_message(self, data: bytes) -> None:
+        if not (fields := decode_fields(data, self._type)):
+            if not (message := self._deserialise(data)):
+                return
+            fields = fields_of(message)
+        self.count += 1
+        if self._delay_due and fields.stamp_ns is not None:
+            self._measure_delay(fields.stamp_ns)
+        self._callbacks[self._type](fields)
+
+
 class ImuInput(Input):
     """An Imu topic as `ImuSample`s: from memory if this process writes it, else from raw bytes."""
+
+    RAW = True
 
     def __init__(
         self,
@@ -153,7 +183,7 @@ class ImuInput(Input):
         topic: str,
         callback: Callable[[ImuSample], None],
     ) -> None:
-        super().__init__(node, process, topic, {Imu: callback}, required=True)
+        super().__init__(node, process, topic, {Imu: callback}, required=True, usual=Imu)
         self._callback = callback
         self._link = process.links.get(self.topic)
         if self._link:
@@ -161,10 +191,13 @@ class ImuInput(Input):
 
     def _subscribe(self) -> None:
         if not self._link:
-            self._node.create_subscription(Imu, self._name, self._on_bytes, INPUT_QOS, raw=True)
+            super()._subscribe()
 
-    def _on_bytes(self, data: bytes) -> None:
-        self._on_sample(decode_imu(data) or imu_sample(deserialize_message(data, Imu)))
+    def _on_message(self, data: bytes) -> None:
+        if sample := decode_imu(data):
+            self._on_sample(sample)
+        elif message := self._deserialise(data):
+            self._on_sample(imu_sample(message))
 
     def _on_sample(self, sample: ImuSample) -> None:
         self.count += 1

@@ -89,13 +89,14 @@ class BaseNode(Member, Generic[SettingsT]):
         callbacks: Mapping[Any, Callable[[Any], None]],
         required: bool = False,
         usual: Any = None,
+        kind: type[Input] = Input,
     ) -> Input:
         """Receive whichever of several types the topic turns out to carry, as `Input` says."""
         if len(callbacks) == 1:
             (usual,) = callbacks
         elif not self._type_poll:
             self._type_poll = self.every(_TYPE_POLL_S, self._follow_publishers)
-        return self._watch(Input(self, self.process, topic, callbacks, required, usual))
+        return self._watch(kind(self, self.process, topic, callbacks, required, usual))
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""

@@ -16,8 +16,9 @@ from imu_cal_nav.navigation.aids.receiver import FIXES
 from imu_cal_nav.navigation.aids.sources import Source
 from imu_cal_nav.navigation.frames.mounting import is_rotation
 from imu_cal_nav.navigation.frames.poses import yaw_of
-from imu_cal_nav.nodes.common.inputs import Input
-from imu_cal_nav.nodes.common.messages import field_reader, message_class, stamp_ns_of
+from imu_cal_nav.nodes.common.fields import Fields
+from imu_cal_nav.nodes.common.inputs import FieldsInput, Input
+from imu_cal_nav.nodes.common.messages import message_class
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.settings import FusionNodeSettings
 from imu_cal_nav.profile.magnetometer import MAX_MISFIT, Magnetometer
@@ -47,9 +48,9 @@ def yaw_of_message(quat: Any) -> float:
     return yaw_of(wxyz) if is_rotation(wxyz) else math.nan
 
 
-def read_message(layout: Message, message: Any) -> tuple[list[float], list[float]]:
+def read_message(layout: Message, message: Fields) -> tuple[list[float], list[float]]:
     """Return the values and the standard deviations of one message."""
-    values, std = layout.read(lambda path: field_reader(path)(message))
+    values, std = layout.read(message.number)
     return values[0].tolist(), std[0].tolist()
 
 
@@ -92,10 +93,10 @@ class AidInputs:
             required, usual = required or node.settings.tf_mode != "odom", NavSatFix
             with suppress(ImportError):  # nothing publishes the type without its package
                 callbacks[message_class(gps_fix.FIX.full_type)] = partial(self._on_gps_fix, first)
-        item = node.subscribe_any(topic, callbacks, required, usual)
+        item = node.subscribe_any(topic, callbacks, required, usual, FieldsInput)
         self.inputs |= {source.input: item for source in readers}
 
-    def _on_gps_fix(self, source: Source, message: Any) -> None:
+    def _on_gps_fix(self, source: Source, message: Fields) -> None:
         self._on_message({source.input: gps_fix.FIX}, message)
         name = _VELOCITY + source.suffix
         own_topic = self.inputs.get(name)
@@ -103,16 +104,15 @@ class AidInputs:
         if unheard and math.isfinite(read_message(gps_fix.VELOCITY, message)[0][0]):
             self._on_message({name: gps_fix.VELOCITY}, message)
 
-    def _on_message(self, layouts: Mapping[str, Message], message: Any) -> None:
-        stamped = hasattr(message, "header")
-        stamp_ns, frame = (stamp_ns_of(message), message.header.frame_id) if stamped else (0, "")
+    def _on_message(self, layouts: Mapping[str, Message], message: Fields) -> None:
+        stamp_ns = message.stamp_ns or 0
         for name, layout in layouts.items():
             values, std = read_message(layout, message)
             if name == _FIELD and self._magnetometer:
                 values = self._corrected(self._magnetometer, np.array([values]))
             # The receiver's clock is judged by the first receiver's own stamps.
             at_ns = stamp_ns if name == FIXES.name else stamp_ns or self.imu_ns
-            self._take(Reading(name, at_ns, frame, values, std))
+            self._take(Reading(name, at_ns, message.frame_id, values, std))
 
     def _corrected(self, model: Magnetometer, raw: Floats) -> list[float]:
         if not raw.any():  # a driver's way to say that it has no reading
