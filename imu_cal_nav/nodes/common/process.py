@@ -68,6 +68,7 @@ class Process:
         self.defaults: dict[str, dict[str, Any]] = {}
         self.links: dict[str, ImuLink] = {}
         self.read_topics: set[str] = set()
+        self.periodic: dict[float, list[Callable[[], None]]] = {}  # by their period in seconds
         self.nodes: list[Member] = []
         self.interrupted = False
         self._ros_args = list(ros_args)

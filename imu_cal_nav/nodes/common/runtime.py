@@ -48,11 +48,8 @@ class BaseNode(Member, Generic[SettingsT]):
         self._inputs: list[Input] = []
         self._encoded: list[EncodedOutput] = []
         self.pausing_topics: set[str] = set()  # their silence is no fault
-        self._connected = False
-        self._type_poll: Any = None
+        self._connected = self._polls_types = False
         self._warned_at: dict[str, float] = {}
-        # Timers follow the wall, so that a paused or absent /clock silences no warning.
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         try:
             self.settings: SettingsT = declare_settings(
                 self, self.SETTINGS, self.CHANGEABLE, self._defaults
@@ -94,8 +91,9 @@ class BaseNode(Member, Generic[SettingsT]):
         """Receive whichever of several types the topic turns out to carry, as `Input` says."""
         if len(callbacks) == 1:
             (usual,) = callbacks
-        elif not self._type_poll:
-            self._type_poll = self.every(_TYPE_POLL_S, self._follow_publishers)
+        elif not self._polls_types:
+            self._polls_types = True
+            self.every(_TYPE_POLL_S, self._follow_publishers)
         return self._watch(kind(self, self.process, topic, callbacks, required, usual))
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
@@ -118,9 +116,18 @@ class BaseNode(Member, Generic[SettingsT]):
         self._encoded.append(output := ImuOutput(self, topic, self.process.links))
         return output
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Any:
-        """Call regularly by the wall clock, and return the timer."""
-        return self.create_timer(period_s, callback, clock=self._steady_clock)
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Call regularly. Each wake-up is dear, so the process has one timer for each period."""
+        callbacks = self.process.periodic.setdefault(period_s, [])
+
+        def call_each() -> None:
+            for each in callbacks:
+                each()
+
+        if not callbacks:
+            # It follows the wall, so that a paused or absent /clock silences no warning.
+            self.create_timer(period_s, call_each, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        callbacks.append(callback)
 
     def trigger(self, name: str, action: Callable[[], str]) -> None:
         """Offer a Trigger service. The action returns its reply, or fails by `ImuCalNavError`."""
