@@ -50,9 +50,14 @@ class Output:
     def __init__(self, node: Node, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH) -> None:
         self.publisher = self._advertise(node, message_type, topic, qos)
         self.topic: str = self.publisher.topic_name
-        # rclpy's wrapper triples the cost to guard against destruction by another thread.
-        self.wanted: Callable[[], int] = self.publisher.handle.get_subscription_count
         self.publish: Callable[[Any], None] = self.publisher.publish
+        # rclpy's wrapper triples the cost to guard against destruction by another thread.
+        self._ask_dds: Callable[[], int] = self.publisher.handle.get_subscription_count
+        self._count: int | None = None  # of readers, if it is kept
+
+    def wanted(self) -> int:
+        """Return how many read the topic over DDS."""
+        return self._ask_dds() if self._count is None else self._count
 
     def _advertise(self, node: Node, *topic: Any) -> Any:
         return node.create_publisher(*topic)
@@ -74,8 +79,7 @@ class EncodedOutput(Output):
     def count_readers(self) -> None:
         """Note how many there are. Until the first call, `wanted` asks DDS each time."""
         if self._changes_are_reported:
-            count = self.publisher.get_subscription_count()
-            self.wanted = lambda: count
+            self._count = self._ask_dds()
 
     def _advertise(self, node: Node, *topic: Any) -> Any:
         with suppress(ImportError):  # Humble has no such event
