@@ -6,6 +6,7 @@ import pytest
 pytest.importorskip("rclpy")
 
 from desk import at_rest
+from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Twist, Vector3
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
@@ -101,6 +102,7 @@ def test_it_learns_the_same_while_nobody_reads_it(ros):
             sample = ImuSample(int(imu.stamp_ns[k]), "imu", imu.gyro[k], imu.accel[k])
             publisher.publish(encode_imu(sample))
 
+    ros.diagnostic(NAME, lambda _, values: values["state"] != "starting")
     send(0, 301)
     ros.diagnostic(f"{NAME}: /imu/data_calibrated", lambda _, v: v["messages"] == "301")
     shown = map(float, ros.latest_diagnostics[NAME]["gyro_bias"].split())
@@ -111,3 +113,13 @@ def test_it_learns_the_same_while_nobody_reads_it(ros):
     send(450, 500)
     ros.wait_until(lambda: biases and decode_imu(biases[-1]).stamp_ns == imu.stamp_ns[-1])
     assert decode_imu(biases[-1]).gyro == pytest.approx(rows[-1, :3])
+
+
+def test_with_a_cold_cache_it_starts_at_once_and_loses_no_sample(ros):
+    pytest.importorskip("numba")
+    imu = at_rest(2, 50)
+    environment = {"IMU_CAL_NAV_CACHE": str(ros.folder / "cache"), "IMU_CAL_NAV_NO_JIT": "0"}
+    diagnostics = ros.collect(DiagnosticArray, "/diagnostics", wait=False)
+    bias = Bench(ros, imu, env=environment).send(100)
+    assert diagnostics[0].status[0].message.startswith("starting")
+    assert [*bias.gyro, *bias.accel] == pytest.approx(BiasFilter().add_series(imu)[-1, :6])

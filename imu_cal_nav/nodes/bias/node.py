@@ -10,8 +10,10 @@ from geometry_msgs.msg import Twist, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from imu_cal_nav.core.samples import NS_PER_S
+from imu_cal_nav.nodes.bias.compiling import LAST_KERNEL, warm_up
 from imu_cal_nav.nodes.bias.settings import BiasEstimatorSettings
 from imu_cal_nav.nodes.common.cdr import ImuSample
+from imu_cal_nav.nodes.common.compiler import Compiler, is_compiled
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status
 from imu_cal_nav.nodes.common.fields import Fields
 from imu_cal_nav.nodes.common.inputs import FieldsInput
@@ -31,6 +33,7 @@ _VETO_TYPES = {
 }
 # While nobody reads the outputs, samples are taken together, with the filter's code in the cache.
 _BATCH = 64
+_COMPILING = "starting: the filter is being compiled, once, and samples wait for it"
 
 
 class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
@@ -45,7 +48,11 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
         self._filter = BiasFilter(
             self.settings, load_profile(Path(path).expanduser()) if path else None
         )
-        self._filter.warm_up()
+        self._compiler: Compiler | None = None
+        self._early: list[tuple[ImuSample, bool]] = []  # with their vetoes, until it is compiled
+        self._ready = False
+        if is_compiled(LAST_KERNEL):
+            self._warm_up()
         # Vetoes run on the IMU's clock, since cmd_vel has no stamp. By topic: when each was
         # renewed, or None until the next sample tells.
         self._vetoes: dict[str, int | None] = {}
@@ -58,9 +65,33 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
             self.subscribe_any(topic, callbacks, kind=FieldsInput)
         self.trigger("~/relearn", self._relearn)
 
+    def start(self) -> None:
+        """Have the filter compiled, if it must be. The process's other nodes run meanwhile."""
+        if not self._ready:
+            on_ready = partial(self.process.call_soon, self._warm_up)
+            self._compiler = Compiler(warm_up, LAST_KERNEL, on_ready)
+
+    def close(self) -> None:
+        """Stop compiling."""
+        if self._compiler:
+            self._compiler.close()
+
+    def _warm_up(self) -> None:
+        self._filter.warm_up()
+        self._ready = True
+        for sample, veto in self._early:
+            self._take(sample, veto)
+        self._early.clear()
+
     def _on_imu(self, sample: ImuSample) -> None:
+        veto = self._vetoed(sample.stamp_ns) if self._vetoes else False
+        if self._ready:
+            self._take(sample, veto)
+        else:
+            self._early.append((sample, veto))
+
+    def _take(self, sample: ImuSample, veto: bool) -> None:
         stamp_ns = sample.stamp_ns
-        veto = self._vetoed(stamp_ns) if self._vetoes else False
         unbiased_is_read, bias_is_read = self._unbiased.needed(), self._bias.needed()
         if not (unbiased_is_read or bias_is_read):
             self._waiting.append((stamp_ns, veto, sample.gyro, sample.accel))
@@ -105,6 +136,9 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
         return "the next steady readings are taken as rest"
 
     def diagnose(self) -> Iterator[Status]:
+        if not self._ready:
+            yield Status("", WARN, _COMPILING, {"state": "starting"})
+            return
         self._catch_up()
         values: dict[str, Any] = {"state": self._filter.state, "rests": self._filter.rests}
         for sensor, row in zip(("gyro", "accel"), self._filter.estimate(), strict=True):

@@ -20,11 +20,12 @@ from imu_cal_nav.navigation.live.stand_in import StandIn
 from imu_cal_nav.navigation.live.two_imus import TwoImuNavigator
 from imu_cal_nav.navigation.standby.selector import FIRST, SECOND
 from imu_cal_nav.nodes.common.cdr import ImuSample
+from imu_cal_nav.nodes.common.compiler import Compiler, is_compiled
 from imu_cal_nav.nodes.common.diagnostics import WARN, Status
 from imu_cal_nav.nodes.common.process import Process
 from imu_cal_nav.nodes.common.runtime import BaseNode
 from imu_cal_nav.nodes.fusion.aids import AidInputs, Reading
-from imu_cal_nav.nodes.fusion.compiling import Compiler, is_compiled
+from imu_cal_nav.nodes.fusion.compiling import LAST_KERNEL, warm_up
 from imu_cal_nav.nodes.fusion.datum import DatumKeeper
 from imu_cal_nav.nodes.fusion.health import Health
 from imu_cal_nav.nodes.fusion.outputs import EstimateOutputs
@@ -64,7 +65,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         kind = TwoImuNavigator if two_imus else NodeNavigator
         self._navigator: NodeNavigator = kind(settings, profile, second_profile)
         self._compiler: Compiler | None = None
-        self._stand_in = None if is_compiled() else StandIn(settings)
+        self._stand_in = None if is_compiled(LAST_KERNEL) else StandIn(settings)
         self._ready = False
         if not self._stand_in:
             with self.busy(_LOADING):
@@ -102,7 +103,8 @@ class FusionNode(BaseNode[FusionNodeSettings]):
         """Have the filter compiled, if it must be."""
         if not self._ready:
             self.get_logger().info(_COMPILING)
-            self._compiler = Compiler(partial(self.process.call_soon, self._warm_up))
+            on_ready = partial(self.process.call_soon, self._warm_up)
+            self._compiler = Compiler(warm_up, LAST_KERNEL, on_ready)
             self.process.call_soon(self.publish_diagnostics)
 
     def apply(self, settings: FusionNodeSettings) -> None:

@@ -121,9 +121,9 @@ class BiasFilter:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now rather than at the first sample."""
+        self.estimate()
         step = specialised(bias_step.step, self._holder, 0, False, *[0.0] * 6)
         self.add = functools.partial(step, self._holder)
-        self.estimate()
 
     def estimate(self) -> Floats:
         """Return (2, 12) values in a reused array: by triad, three biases and their covariance."""
