@@ -8,9 +8,8 @@ import numpy as np
 from imu_cal_nav.core.samples import NS_PER_S, Floats
 from imu_cal_nav.navigation import estimate
 from imu_cal_nav.navigation.frames.local_frames import LocalFrames
-from imu_cal_nav.navigation.frames.map_frame import Datum
 from imu_cal_nav.navigation.frames.odom import ODOM
-from imu_cal_nav.navigation.frames.poses import IDENTITY, chain, interpolate, link
+from imu_cal_nav.navigation.frames.poses import IDENTITY, interpolate, link
 
 _HISTORY_NS = 3 * NS_PER_S  # how late the other node's poses may arrive
 _MOST_WAITING = 1000  # and how many may be ahead of ours
@@ -81,5 +80,3 @@ def warm_up_frames() -> None:
     foreign = ForeignOdom(frames)
     foreign.add_theirs(0, pose)
     foreign.add_ours(0)
-    chain(pose, pose, pose)
-    Datum(0.0, 0.0, 0.0).to_map(0.0, 0.0, 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imu_cal_nav.core.jit import kernel, subkernel
+from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.geometry import wgs84
 from imu_cal_nav.geometry.earth import radii
 from imu_cal_nav.geometry.rotations import Vector
@@ -74,7 +74,7 @@ def _in_meridian(lat: float, alt: float) -> tuple[float, float]:
     return (prime_vertical + alt) * math.cos(lat), (polar + alt) * math.sin(lat)
 
 
-@kernel
+@subkernel
 def project(datum: Origin, point: Vector) -> tuple[Vector, float]:
     """Return a point (degrees, degrees, m) in the map, and the yaw there of east in the map."""
     datum_lat, lon = math.radians(datum[0]), math.radians(point[1] - datum[1])

@@ -49,7 +49,7 @@ def about_up(yaw: float) -> Quaternion:
     return math.cos(yaw / 2), 0.0, 0.0, math.sin(yaw / 2)
 
 
-@kernel
+@subkernel
 def chain(parent: Floats, child: Floats, out: Floats) -> None:
     """Write a → c, given a → b and b → c."""
     quat = quat_of(parent)
