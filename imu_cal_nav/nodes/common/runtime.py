@@ -19,7 +19,7 @@ from imu_cal_nav.core.settings import Settings, SettingsT, unknown_name
 from imu_cal_nav.nodes.common.cdr import ImuSample
 from imu_cal_nav.nodes.common.diagnostics import OK, WARN, Status, diagnostic_array
 from imu_cal_nav.nodes.common.inputs import ImuInput, Input
-from imu_cal_nav.nodes.common.outputs import ImuOutput, Output
+from imu_cal_nav.nodes.common.outputs import OUTPUT_DEPTH, EncodedOutput, ImuOutput, Output
 from imu_cal_nav.nodes.common.parameters import declare_settings, given_parameters
 from imu_cal_nav.nodes.common.process import Member, Process
 
@@ -46,12 +46,10 @@ class BaseNode(Member, Generic[SettingsT]):
             raise InputError(f"parameter of {name or self.NAME}: {error}") from error
         self.process = process
         self._inputs: list[Input] = []
+        self._encoded: list[EncodedOutput] = []
         self.pausing_topics: set[str] = set()  # their silence is no fault
-        self._connected = False
-        self._type_poll: Any = None
+        self._connected = self._polls_types = False
         self._warned_at: dict[str, float] = {}
-        # Timers follow the wall, so that a paused or absent /clock silences no warning.
-        self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         try:
             self.settings: SettingsT = declare_settings(
                 self, self.SETTINGS, self.CHANGEABLE, self._defaults
@@ -61,7 +59,7 @@ class BaseNode(Member, Generic[SettingsT]):
         self._warn_of_misspelt_parameters()
         self.add_on_set_parameters_callback(self._on_parameters)
         self._diagnostics = Output(self, DiagnosticArray, "/diagnostics", qos=10)
-        self.every(DIAGNOSTICS_PERIOD_S, self.publish_diagnostics)
+        self.every(DIAGNOSTICS_PERIOD_S, self._check)
 
     def connect(self) -> None:
         """Subscribe to the inputs."""
@@ -88,13 +86,15 @@ class BaseNode(Member, Generic[SettingsT]):
         callbacks: Mapping[Any, Callable[[Any], None]],
         required: bool = False,
         usual: Any = None,
+        kind: type[Input] = Input,
     ) -> Input:
         """Receive whichever of several types the topic turns out to carry, as `Input` says."""
         if len(callbacks) == 1:
             (usual,) = callbacks
-        elif not self._type_poll:
-            self._type_poll = self.every(_TYPE_POLL_S, self._follow_publishers)
-        return self._watch(Input(self, self.process, topic, callbacks, required, usual))
+        elif not self._polls_types:
+            self._polls_types = True
+            self.every(_TYPE_POLL_S, self._follow_publishers)
+        return self._watch(kind(self, self.process, topic, callbacks, required, usual))
 
     def subscribe_imu(self, topic: str, callback: Callable[[ImuSample], None]) -> Input:
         """Receive Imu samples."""
@@ -104,13 +104,30 @@ class BaseNode(Member, Generic[SettingsT]):
         """Offer a topic of ordinary messages."""
         return Output(self, message_type, topic)
 
+    def encoded_output(
+        self, message_type: Any, topic: str, qos: Any = OUTPUT_DEPTH
+    ) -> EncodedOutput:
+        """Offer a topic that is written for each sample."""
+        self._encoded.append(output := EncodedOutput(self, message_type, topic, qos))
+        return output
+
     def imu_output(self, topic: str) -> ImuOutput:
         """Offer a topic of Imu samples."""
-        return ImuOutput(self, topic, self.process.links)
+        self._encoded.append(output := ImuOutput(self, topic, self.process.links))
+        return output
 
-    def every(self, period_s: float, callback: Callable[[], None]) -> Any:
-        """Call regularly by the wall clock, and return the timer."""
-        return self.create_timer(period_s, callback, clock=self._steady_clock)
+    def every(self, period_s: float, callback: Callable[[], None]) -> None:
+        """Call regularly. Each wake-up is dear, so the process has one timer for each period."""
+        callbacks = self.process.periodic.setdefault(period_s, [])
+
+        def call_each() -> None:
+            for each in callbacks:
+                each()
+
+        if not callbacks:
+            # It follows the wall, so that a paused or absent /clock silences no warning.
+            self.create_timer(period_s, call_each, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        callbacks.append(callback)
 
     def trigger(self, name: str, action: Callable[[], str]) -> None:
         """Offer a Trigger service. The action returns its reply, or fails by `ImuCalNavError`."""
@@ -144,7 +161,7 @@ class BaseNode(Member, Generic[SettingsT]):
             self.get_logger().warning(text)
 
     def publish_diagnostics(self) -> None:
-        """Check the inputs and publish the node's health. A timer calls this once a second."""
+        """Check the inputs and publish the node's health."""
         inputs = [status for item in self._inputs if (status := item.check())]
         for status in inputs:
             if status.level != OK:
@@ -171,6 +188,11 @@ class BaseNode(Member, Generic[SettingsT]):
         finally:
             done.set()
             thread.join()
+
+    def _check(self) -> None:
+        for output in self._encoded:
+            output.count_readers()
+        self.publish_diagnostics()
 
     def _watch(self, item: Input) -> Input:
         self._inputs.append(item)
