@@ -242,8 +242,8 @@ def _filter(
             learning,
             not scene["at_rest"],
         )
-        if learning:
-            allow_for_changed_bias(member, wheeled)
+        if learning or (scene["speed_measured"] and not (scene["aided"] or tick["stalled_s"])):
+            allow_for_changed_bias(member, tick, wheeled)
     feed_back(ins, errors, len(cov), scene["velocity_known"] or scene["speed_measured"])
     note_telling_motion(scene, ins, layout, tick, wheeled)
     note_velocity_known(scene, ins, cov)

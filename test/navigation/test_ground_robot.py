@@ -25,6 +25,7 @@ FLOAT = {"gnss_noise": 0.3, "gnss_correlation": 30.0}
 SINGLE = {"gnss_noise": 1.5, "gnss_correlation": 60.0, "gnss_rate": 1.0}
 START_S, FOREVER = 6.0, 1e4
 ODOM_WINDOW_S = 10.0
+BIAS_CHANGE = (0.004, -0.003, 0.008)  # rad/s
 
 
 def robot(seed, legs, fixes, outages=(), imu="consumer", slope=0.04, **sensors):
@@ -53,6 +54,12 @@ def faulty(sim, names, start, end, change):
     for name in names:
         recording = altered(recording, name, between(recording.series(name), start, end), change)
     return recording
+
+
+def with_changed_bias(sim, start_s, over_s=0.1):
+    imu = sim.recording.imu()
+    change = np.clip((seconds(imu.stamp_ns)[:, None] - start_s) / over_s, 0, 1) * BIAS_CHANGE
+    return with_imu(sim.recording, replace(imu, gyro=imu.gyro + change))
 
 
 def rms(values):
@@ -324,10 +331,22 @@ def test_antennas_swapped_from_a_moving_start_do_not_pass_for_noisy_wheels(seed)
 @pytest.mark.parametrize("over_s", [0.1, 60.0], ids=["at once", "in a minute"])
 def test_a_gyro_whose_bias_changes_is_blamed_before_the_wheels_and_the_fixes(seed, fixes, over_s):
     sim = robot(seed, work(seed, 200), fixes)
-    imu = sim.recording.imu()
-    change = np.clip((seconds(imu.stamp_ns)[:, None] - 70) / over_s, 0, 1) * [0.004, -0.003, 0.008]
-    found = Trial(sim, with_imu(sim.recording, replace(imu, gyro=imu.gyro + change)))
+    found = Trial(sim, with_changed_bias(sim, 70, over_s))
     assert found.worst(70) < 6 * fixes["gnss_noise"] + 0.1
     assert rms(found.error[found.t > 170, YAW]) < 5
     learnt = found.track.select("bias_gx", "bias_gy", "bias_gz")
-    assert np.abs(learnt[-1] - learnt[found.row(70)] - change[-1]).max() < 0.001
+    assert np.abs(learnt[-1] - learnt[found.row(70)] - BIAS_CHANGE).max() < 0.001
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_gyro_whose_bias_jumps_does_not_turn_a_parked_robot(seed):
+    sim = robot(seed, [*work(seed, 60), Leg(80)], RTK, aids=("wheel_speed",))
+    Trial(sim, with_changed_bias(sim, 80)).check(80, 0.05, yaw_deg=3)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_gyro_whose_bias_jumps_in_an_outage_does_not_overrule_the_wheels(seed):
+    sim = robot(seed, work(seed, 160), RTK, [(70, FOREVER)])
+    found = Trial(sim, with_changed_bias(sim, 80))
+    assert np.abs(found.error[found.t > 100, 3:6]).max() < 0.6  # the robot's own speed
+    assert found.status.aids["wheel_speed"].faults == 0

@@ -6,11 +6,11 @@ from imu_cal_nav.core.jit import subkernel
 from imu_cal_nav.core.samples import Floats
 from imu_cal_nav.geometry.rotations import cross, norm, vector_at
 from imu_cal_nav.navigation.aids.declaration import BODY_VELOCITY, HEADING, HEIGHT, PLACE
-from imu_cal_nav.navigation.inertial.kalman import MOVING, STILL
+from imu_cal_nav.navigation.inertial.kalman import AT_REST, MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
 from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY
 from imu_cal_nav.navigation.records import Record, floats, record_type
-from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, SURGE_S
+from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, QUIET_TICKS, SURGE_S
 
 SCENE = record_type(
     ("placed", "?"),  # a fix has tied the solution to the Earth
@@ -22,6 +22,7 @@ SCENE = record_type(
     ("said_moving", "?"),  # by such a sensor
     ("said_still", "?"),
     ("at_rest", "?"),
+    ("rest_refused", "?"),  # it has seemed so for a while, but the estimate disagrees
     ("velocity_known", "?"),  # roughly
     ("clearly_moving", "?"),
     ("models_apply", "?"),  # they are linearised about the velocity, so they wait for a rough one
@@ -54,7 +55,7 @@ _CLEAR_SPEED, _CLEAR_MEASURED_SPEED = 0.5, 0.1  # m/s: an IMU alone may drift to
 def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -> None:
     """Sum up what the sensors have lately said."""
     scene["aided"] = scene["height_heard"] = scene["speed_measured"] = False
-    scene["said_moving"] = scene["said_still"] = False
+    scene["said_moving"] = scene["said_still"] = scene["rest_refused"] = False
     for index in range(len(plans)):
         plan, status = plans[index], sources[index]["status"]
         if plan["observes"] == PLACE:
@@ -64,6 +65,8 @@ def survey_sources(scene: Record, sources: Record, plans: Record, time: float) -
             scene["last_heading_time"] = max(scene["last_heading_time"], status["last_fused"])
         if plan["observes"] == HEIGHT:
             scene["height_heard"] |= time - status["last_tried"] < _HEIGHT_WITHIN_S
+        if status["motion"] == AT_REST and time - status["last_tried"] < 2 * TICK_S:
+            scene["rest_refused"] |= status["streak"] >= QUIET_TICKS
         in_use = not (plan["assumption"] or sources[index]["health"]["excluded"])
         if in_use and time - status["last_fused"] < _HEARD_WITHIN_S:
             scene["speed_measured"] |= plan["observes"] == BODY_VELOCITY
