@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from imu_cal_nav.cli.fusion_options import add_fusion_arguments, fusion_inputs
@@ -62,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     gyro_alone = settings.imu_acceleration == "none"
     recording = open_recording(args.recording, read_options(args), one_triad=gyro_alone)
     second = args.second_profile or getattr(settings, "imu_2_profile", "")
-    second_profile = load_profile(Path(second).expanduser()) if second else None
+    second_profile = load_profile(second) if second else None
     fusion = fuse(recording, settings, profile, args.smooth, second_profile)
     report = None
     if args.report:

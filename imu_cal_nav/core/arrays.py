@@ -31,7 +31,7 @@ def interpolated(at: Floats | Stamps, times: Floats | Stamps, values: Floats) ->
     at, times = (at - times[0]).astype(float), (times - times[0]).astype(float)
     if values.ndim == 1:
         return np.interp(at, times, values)
-    return np.column_stack([np.interp(at, times, column) for column in values.T])
+    return np.stack([np.interp(at, times, column) for column in values.T], axis=-1)
 
 
 def unknown(*shape: int) -> Floats:

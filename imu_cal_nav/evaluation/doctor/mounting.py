@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Recording
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.fixes import claimed_std, span_m
@@ -14,7 +15,6 @@ from imu_cal_nav.navigation.offline.imu_track import (
     STEP_S,
     ImuTrack,
     rate_of,
-    resampled,
     rotated,
     smoothed,
 )
@@ -42,7 +42,7 @@ def _speed(
         speed, width = np.interp(grid, times, wheels.value[rows]), 0.3
     elif motion is not None and offset is not None:
         times = (motion.stamp_ns - track.start_ns) / NS_PER_S - offset
-        values, width = resampled(grid, times, motion.values), motion.smoothing()
+        values, width = interpolated(grid, times, motion.values), motion.smoothing()
         velocity = smoothed(rate_of(values), width / 2) if motion.order == 2 else values
         speed = np.linalg.norm(velocity, axis=1)
     else:

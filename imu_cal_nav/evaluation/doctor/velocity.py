@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import NS_PER_S, FixSeries, Floats, Stamps, VelocitySeries
 from imu_cal_nav.evaluation.doctor.findings import Report
 from imu_cal_nav.evaluation.doctor.fixes import claimed_std
-from imu_cal_nav.navigation.offline.imu_track import resampled
 from imu_cal_nav.navigation.offline.motion_match import GnssMotion
 from imu_cal_nav.navigation.settings import FusionSettings
 
@@ -46,7 +46,7 @@ class _Windows:
         first = np.arange(0, len(self._times) - stride, stride)
         start, end = self._times[first], self._times[first + stride]
         speed = np.hypot(*(self._points[first + stride] - self._points[first]).T) / (end - start)
-        said = np.hypot(*resampled((start + end) / 2, self._given_at, given).T)
+        said = np.hypot(*interpolated((start + end) / 2, self._given_at, given).T)
         # The sum means nothing across a silence of the velocity, or beyond its ends.
         silent = np.diff(self._given_at, prepend=-np.inf, append=np.inf) > _LONGEST_WINDOW_S / 2
         silences = np.append(0, np.cumsum(silent))
@@ -58,7 +58,8 @@ class _Windows:
     def misses(self, lag_s: float, fixes: int) -> Floats:
         """Return how far apart the two are, in metres, some fixes into each window."""
         start, end = (
-            self._points[rows] - resampled(self._times[rows] + lag_s, self._given_at, self._summed)
+            self._points[rows]
+            - interpolated(self._times[rows] + lag_s, self._given_at, self._summed)
             for rows in (self._first, self._first + fixes)
         )
         return np.hypot(*(end - start).T)

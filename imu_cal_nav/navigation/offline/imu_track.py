@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import LARGEST_READING, NS_PER_S, Floats, ImuSeries, Stamps
 
 STEP_S = 0.05
@@ -102,15 +103,10 @@ class TrackBuilder:
         integrals = np.cumsum(np.vstack([self._last[7:], areas]), axis=0)
         edges = np.arange(self._steps, int(times[-1] / STEP_S) + 1, dtype=float) * STEP_S
         if len(edges):
-            self._integrals.append(resampled(edges, times, integrals))
+            self._integrals.append(interpolated(edges, times, integrals))
         self._steps += len(edges)
         self._last = np.concatenate([times[-1:], values[-1], integrals[-1]])
         return count - 1
-
-
-def resampled(at: Floats, times: Floats, values: Floats) -> Floats:
-    """Interpolate each column linearly."""
-    return np.stack([np.interp(at, times, column) for column in values.T], axis=-1)
 
 
 def smoothed(values: Floats, width_s: float, without_s: float = 0.0) -> Floats:

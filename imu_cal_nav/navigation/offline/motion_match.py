@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import NS_PER_S, Floats, Stamps
 from imu_cal_nav.geometry.wgs84 import STANDARD_GRAVITY
 from imu_cal_nav.navigation.offline.imu_track import (
@@ -16,7 +17,6 @@ from imu_cal_nav.navigation.offline.imu_track import (
     STEP_S,
     ImuTrack,
     rate_of,
-    resampled,
     rotated,
     smoothed,
 )
@@ -104,7 +104,7 @@ class Comparison:
         self._track, self._lead = track, round(reach_s / _POINT_S) * _STRIDE
         grid = (np.arange(-self._lead, len(track.gyro) + self._lead) + 0.5) * STEP_S
         times = (motion.stamp_ns - (track.start_ns + about_ns)) / NS_PER_S
-        signal = resampled(grid, times, motion.values)
+        signal = interpolated(grid, times, motion.values)
         for _ in range(motion.order):
             signal = rate_of(signal)
         self._axes = np.array([1.0, 1.0, motion.has_height])  # those that GNSS gives
@@ -200,7 +200,7 @@ class Comparison:
 
     def _at(self, signal: Floats, offset: float, usable: np.ndarray) -> Floats:
         rows = self._rows[usable] + self._lead + offset / STEP_S
-        return resampled(rows, np.arange(len(signal), dtype=float), signal)
+        return interpolated(rows, np.arange(len(signal), dtype=float), signal)
 
     def _aligned(
         self, offset: float, usable: np.ndarray, felt: Floats, steady: Floats

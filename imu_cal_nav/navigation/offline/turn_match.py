@@ -6,8 +6,9 @@ Noisy fixes, and an antenna ahead of the axle, limit the result to a second or t
 
 import numpy as np
 
+from imu_cal_nav.core.arrays import interpolated
 from imu_cal_nav.core.samples import NS_PER_S
-from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, rate_of, resampled, smoothed
+from imu_cal_nav.navigation.offline.imu_track import STEP_S, ImuTrack, rate_of, smoothed
 from imu_cal_nav.navigation.offline.motion_match import GnssMotion, Match
 
 _STRIDE = 4
@@ -30,7 +31,7 @@ def match_turns(track: ImuTrack, motion: GnssMotion, about_ns: int, reach_s: flo
     lead = round(reach_s / _POINT_S)
     grid = np.arange(-lead * _STRIDE, len(rate) + lead * _STRIDE, dtype=float) * STEP_S
     times = (motion.stamp_ns - (track.start_ns + about_ns)) / NS_PER_S
-    signal = resampled(grid, times, motion.values[:, :2])
+    signal = interpolated(grid, times, motion.values[:, :2])
     east, north = smoothed(rate_of(signal) if motion.order == 2 else signal, _WIDTH_S)[::_STRIDE].T
     inside = (grid[::_STRIDE] > times[0]) & (grid[::_STRIDE] < times[-1])
     weight = inside * (east**2 + north**2 > _MOVING**2)

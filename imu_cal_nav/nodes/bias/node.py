@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import Twist, TwistStamped, TwistWithCovarianceStamped
@@ -45,9 +44,7 @@ class BiasEstimatorNode(BaseNode[BiasEstimatorSettings]):
     def __init__(self, process: Process, name: str = "") -> None:
         super().__init__(process, name)
         path = self.settings.profile
-        self._filter = BiasFilter(
-            self.settings, load_profile(Path(path).expanduser()) if path else None
-        )
+        self._filter = BiasFilter(self.settings, load_profile(path) if path else None)
         self._compiler: Compiler | None = None
         self._early: list[tuple[ImuSample, bool]] = []  # with their vetoes, until it is compiled
         self._ready = False

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from pathlib import Path
 
 from sensor_msgs.msg import Temperature
 
@@ -42,7 +41,7 @@ class CorrectionNode(BaseNode[CorrectionSettings]):
     def apply(self, settings: CorrectionSettings) -> None:
         """Load the profile. Nothing changes unless all of it is sound."""
         path = settings.profile
-        self._profile = load_profile(Path(path).expanduser()) if path else Profile()
+        self._profile = load_profile(path) if path else Profile()
         self._calibration = calibration = self._profile.calibration or Calibration()
         self._corrector = SampleCorrector(calibration)
         self._field.use(self._profile.magnetometer)

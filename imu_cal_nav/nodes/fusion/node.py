@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 
 from sensor_msgs.msg import Temperature
 
@@ -287,7 +286,7 @@ class FusionNode(BaseNode[FusionNodeSettings]):
 
 
 def _profile_at(path: str) -> Profile | None:
-    return load_profile(Path(path).expanduser()) if path else None
+    return load_profile(path) if path else None
 
 
 def _wxyz(sample: ImuSample) -> tuple[float, float, float, float]:
