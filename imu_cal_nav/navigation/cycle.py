@@ -202,7 +202,7 @@ def _predict(
         allow_for_second_order(ins, errors, cov, step)
     predict(ins, errors, cov, layout, noise, yaw_observable, scene["at_rest"], memory.work)
     boost, tuning = member["adaptation"]["boost"], memory.constants[0]["tuning"]
-    add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"])
+    add_sensor_noise(ins, prior, tuning, noise, tick, boost, scene["at_rest"], scene["said_still"])
     add_state_noise(prior, errors, layout, noise, step)
     copy_symmetric(cov, prior)  # rounding would otherwise undo the symmetry
 

@@ -103,7 +103,7 @@ def sensor_noise(rig, member, number, term, axis):
     noise, tuning = np.zeros(1, process_noise.NOISE)[0], rig.model.constants["tuning"].copy()[0]
     noise[term][axis], tuning["adapt_noise"], cov = 1.0, False, np.zeros((rig.size, rig.size))
     tick, boost = rig.ticks[number], member[0]["adaptation"]["boost"]
-    process_noise.add_sensor_noise(member[0]["ins"], cov, tuning, noise, tick, boost, False)
+    process_noise.add_sensor_noise(member[0]["ins"], cov, tuning, noise, tick, boost, False, False)
     return cov
 
 

@@ -350,3 +350,16 @@ def test_a_gyro_whose_bias_jumps_in_an_outage_does_not_overrule_the_wheels(seed)
     found = Trial(sim, with_changed_bias(sim, 80))
     assert np.abs(found.error[found.t > 100, 3:6]).max() < 0.6  # the robot's own speed
     assert found.status.aids["wheel_speed"].faults == 0
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_blade_that_starts_with_a_jolt_does_not_overrule_wheels_that_stand(seed):
+    """The first of the shaking happens to add up to 0.15 m/s."""
+    sim = robot(9, [*work(9, 30), Leg(30)], RTK, [(33, FOREVER)])
+    imu = sim.recording.imu()
+    shake = np.random.default_rng(seed).standard_normal((len(imu), 3))
+    shake[between(imu, 35, 35.2), 0] += 0.75
+    accel = imu.accel + between(imu, 35, FOREVER)[:, None] * shake
+    found = Trial(sim, with_imu(sim.recording, replace(imu, accel=accel)))
+    assert found.worst(33) < 0.3
+    found.blames_nobody()

@@ -94,6 +94,7 @@ def add_sensor_noise(
     tick: Record,
     boost: Floats,
     at_rest: bool,
+    wheels_stand: bool,
 ) -> None:
     """Add the IMU's white noise, bias walks and quantisation over a tick."""
     step, period = tick["duration"], tick["period"]
@@ -114,6 +115,8 @@ def add_sensor_noise(
             walk *= 1.0 if triad else boost[2]
             if at_rest and tick["unrest"][triad] < math.inf:  # whatever the IMU shows is then noise
                 white = max(white, tick["unrest"][triad] ** 2 * TICK_S)
+            if wheels_stand and triad:  # a blade that starts must not pass for a move
+                white = max(white, tick["shaking"] * period)
         at = VELOCITY if triad else ATTITUDE
         _add_block(cov, at, along, at, along, white * tuning["white_scale"][triad] * step)
         cov[GYRO_BIAS + axis, GYRO_BIAS + axis] += walk * tuning["walk_scale"][triad] * step

@@ -11,7 +11,7 @@ from imu_cal_nav.navigation.inertial.kalman import unit
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
 from imu_cal_nav.navigation.inertial.states import ATTITUDE, GYRO_BIAS, TICK_S, YAW
 from imu_cal_nav.navigation.records import Record
-from imu_cal_nav.navigation.timing.intake import QUIET_RATE
+from imu_cal_nav.navigation.timing.intake import is_quiet
 
 _SIGMAS = 3.0
 _SLOWEST_TURN = 0.04  # rad/s: no robot turns steadily on the spot at less
@@ -29,7 +29,7 @@ def allow_for_changed_bias(member: Record, tick: Record, wheeled: bool) -> None:
     # A compass that drifts turns the yaw just so.
     steered = ins["time"] - scene["last_heading_time"] < _FORGOTTEN_S
     # At rest a large change makes no corrections, as the gate rejects the rest itself.
-    steady = tick["unrest"][0] < QUIET_RATE and norm(rate_n(ins)) < _SLOWEST_TURN
+    steady = is_quiet(tick) and norm(rate_n(ins)) < _SLOWEST_TURN
     standing = steady and scene["said_still"] and scene["rest_refused"]
     for axis in range(3):
         angle, variance = turned_by_corrections(member["adaptation"], axis)

@@ -10,7 +10,11 @@ from imu_cal_nav.navigation.inertial.kalman import AT_REST, MOVING, STILL
 from imu_cal_nav.navigation.inertial.kinematics import rate_n
 from imu_cal_nav.navigation.inertial.states import GYRO_BIAS, TICK_S, VELOCITY
 from imu_cal_nav.navigation.records import Record, floats, record_type
-from imu_cal_nav.navigation.timing.intake import QUIET_FORCE, QUIET_RATE, QUIET_TICKS, SURGE_S
+from imu_cal_nav.navigation.timing.intake import (
+    QUIET_TICKS,
+    SURGE_S,
+    is_quiet,
+)
 
 SCENE = record_type(
     ("placed", "?"),  # a fix has tied the solution to the Earth
@@ -140,8 +144,7 @@ def survey_motion(scene: Record, ins: Record, cov: Floats, layout: Record, noise
 @subkernel
 def has_lost_track(scene: Record, tick: Record) -> bool:
     """Say whether the IMU is as quiet as at rest, and the estimate too unsure to say otherwise."""
-    quiet = tick["unrest"][0] < QUIET_RATE and tick["unrest"][1] < QUIET_FORCE
-    return bool(quiet and scene["velocity_std"] > _ROUGH_STD and not scene["said_moving"])
+    return bool(is_quiet(tick) and scene["velocity_std"] > _ROUGH_STD and not scene["said_moving"])
 
 
 @subkernel

@@ -32,6 +32,7 @@ TICK = record_type(
     ("temperature",),
     floats("mean", 6),
     floats("vibration", 6),  # variance near the Nyquist frequency
+    ("shaking",),  # the same of the accelerometer, but it rises at once
     floats("unrest", 2),  # scatter of the means over the last second, per triad
     floats("level", 3),  # smoothed specific force
     floats("slow_force", 3),
@@ -80,6 +81,12 @@ def is_finite(reading: Floats) -> bool:
     for axis in range(6):
         total += abs(reading[axis])
     return total < LARGEST_SI_READING
+
+
+@subkernel
+def is_quiet(tick: Record) -> bool:
+    """Say whether the IMU has been as steady as at rest."""
+    return bool(tick["unrest"][0] < QUIET_RATE and tick["unrest"][1] < QUIET_FORCE)
 
 
 @subkernel
@@ -133,6 +140,8 @@ def finish_tick(intake: Record, clock: Record, tally: Record, ticks: Record) -> 
     tick["time"], tick["end_sample"] = clock["time"], clock["samples"]
     tick["period"] = max(clock["period"], _LEAST_PERIOD_S)
     weight = max(duration / _SMOOTHING_S, 1 / max(number, 1))
+    own = (tick["vibration"][3] + tick["vibration"][4] + tick["vibration"][5]) / TICK_S
+    tick["shaking"] = max(own, vibration[3] + vibration[4] + vibration[5]) / 3
     for axis in range(6):
         tick["mean"][axis] = (
             tick["mean"][axis] / duration if duration > 0 else intake["previous"][axis]
