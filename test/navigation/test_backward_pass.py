@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 from fusing import replayed, simulate
+from hypothesis import given
+from hypothesis import strategies as st
 
+from imu_cal_nav.navigation.inertial.matrices import solve
 from imu_cal_nav.simulation.motion import scripted
 from imu_cal_nav.simulation.simulator import seconds
 
@@ -57,3 +60,17 @@ def test_on_the_fixes_own_time_an_unknown_delay_costs_no_certainty():
     smoothed = replayed(sim, lever_arm_std=0.0, smooth=True)
     assert np.median(smoothed.std[:, 0]) < 0.1  # off that time, the delay's 0.1 s would be 2 m
     assert rms(smoothed.error[:, :2]).max() < 0.05
+
+
+@given(seed=st.integers(0, 1000), exact=st.integers(0, 3), tied=st.booleans())
+def test_the_gain_is_solved_for_states_of_any_size_and_for_exact_ones(seed, exact, tied):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(8, 20)) * 10.0 ** rng.integers(-6, 4, (8, 1))
+    root[rng.choice(8, exact, replace=False)] = 0
+    if tied:
+        root[5] = 3 * root[2]
+    cov, size = root @ root.T, np.linalg.norm(root, axis=1)[:, None]
+    right = root @ rng.normal(size=(20, 8))
+    found = right.copy()
+    solve(cov.copy(), found, np.empty((8, 8)))
+    assert (np.abs(cov @ found - right) <= 1e-9 * size).all()
